@@ -1,0 +1,58 @@
+version: "2"
+
+run:
+  build-tags: [interop]
+
+formatters:
+  enable: [gofmt]
+
+linters:
+  default: standard
+  enable: [depguard, errorlint, misspell, unconvert]
+  exclusions:
+    presets: [std-error-handling]
+  settings:
+    # Imports point one way: cmd -> ctl, bench -> engine -> jit, tm, xdp -> bpf, internal.
+    depguard:
+      rules:
+        leaves:
+          files: ["${config-path}/internal/**", "${config-path}/bpf/**"]
+          list-mode: lax
+          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/examples$, github.com/bmx-switch/bmx/bpf$]
+          deny: [{pkg: github.com/bmx-switch/bmx, desc: a leaf knows nothing of its callers}]
+        xdp:
+          files: ["${config-path}/xdp/**"]
+          list-mode: lax
+          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/bpf, github.com/bmx-switch/bmx/xdp]
+          deny:
+            - {pkg: github.com/bmx-switch/bmx, desc: xdp uses only bpf and the leaves}
+            - {pkg: github.com/bmx-switch/bmx/internal/program, desc: xdp knows nothing of P4}
+        tm:
+          files: ["${config-path}/tm/**"]
+          list-mode: lax
+          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/tm]
+          deny:
+            - {pkg: github.com/bmx-switch/bmx, desc: tm uses only the leaves}
+            - {pkg: github.com/bmx-switch/bmx/internal/program, desc: tm knows nothing of headers}
+        jit:
+          files: ["${config-path}/jit/**"]
+          list-mode: lax
+          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/jit, github.com/bmx-switch/bmx/examples$]
+          deny: [{pkg: github.com/bmx-switch/bmx, desc: "jit knows no architecture, port or queue"}]
+        engine:
+          files: ["${config-path}/engine/**", "!$test"]
+          deny:
+            - {pkg: github.com/bmx-switch/bmx/ctl, desc: the engine knows no wire protocol}
+            - {pkg: github.com/bmx-switch/bmx/bench, desc: imports point down}
+            - {pkg: github.com/bmx-switch/bmx/cmd, desc: the engine knows no flag}
+        architectures:
+          files: ["${config-path}/engine/v1model/**", "${config-path}/engine/psa/**", "${config-path}/examples/**", "!$test"]
+          deny:
+            - {pkg: github.com/bmx-switch/bmx/internal, desc: architectures and examples use only the public API}
+            - {pkg: github.com/bmx-switch/bmx/engine/internal, desc: architectures use only the public API}
+        fronts:
+          files: ["${config-path}/ctl/**", "${config-path}/bench/**", "!$test"]
+          deny: [{pkg: github.com/bmx-switch/bmx/cmd, desc: imports point down}]
+        ctl:
+          files: ["${config-path}/ctl/**", "!$test"]
+          deny: [{pkg: github.com/bmx-switch/bmx/bench, desc: ctl and bench are siblings}]
