@@ -1,0 +1,65 @@
+package table
+
+import (
+	"time"
+
+	"github.com/bmx-switch/bmx/internal/program"
+)
+
+// Handle names an entry, a member or a group. An entry's has its slot in the low 24 bits, and above
+// them the number of times that the slot was freed.
+type Handle = uint32
+
+// TargetKind says what an entry leads to.
+type TargetKind uint8
+
+// The kinds. A simple table takes ToAction, and an indirect one ToMember or, with a selector, ToGroup.
+const (
+	ToAction TargetKind = iota
+	ToMember
+	ToGroup
+)
+
+// Target is what an entry or a default does.
+type Target struct {
+	Kind   TargetKind
+	Action *program.Action // ToAction
+	// Data has a big-endian value for each parameter. A value may have any length on the way in, and
+	// is cut to the parameter's width. It comes back as long as the parameter padded to whole bytes.
+	Data   [][]byte
+	Handle Handle // ToMember and ToGroup
+}
+
+// Entry is an entry as the control plane sees it.
+type Entry struct {
+	Handle Handle // ignored by Add
+	// Key has a Match for each of the table's keys, in bmv2's form: a prefix length counts from the
+	// top of the field's bytes, and a valid key is one byte.
+	Key []program.Match
+	// Priority counts in ternary and range tables, where the lowest wins, and then the lowest slot.
+	// Other tables ignore it and give back -1.
+	Priority int
+	Target
+	Timeout  time.Duration // 0 for none
+	Idle     time.Duration // the time since the last hit, if the table supports timeouts; only given back
+	Metadata []byte        // kept for the caller
+}
+
+// Member is a member of an action profile.
+type Member struct {
+	Handle Handle
+	Action *program.Action
+	Data   [][]byte // as in Target
+}
+
+// Group is a group of an action selector. Its members are in the order of their handles.
+type Group struct {
+	Handle  Handle
+	Members []Share
+}
+
+// Share is a member's place in a group.
+type Share struct {
+	Member Handle
+	Weight int // at least 1
+}
