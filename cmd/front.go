@@ -1,0 +1,31 @@
+package cmd
+
+import (
+	"io"
+
+	"github.com/rs/zerolog"
+	"github.com/urfave/cli/v2"
+)
+
+// front is a way to reach a running switch, such as a server. `bmx run` and the simple_switch
+// command lines have the flags of every front.
+type front struct {
+	flags []cli.Flag
+	// start runs once the switch has its program, commands and ports, and before it says ready.
+	// It returns a nil Closer if the flags leave the front off. Fronts close before the switch.
+	start func(c *cli.Context, r *running) (io.Closer, error)
+}
+
+// running is the switch that a front serves.
+type running struct {
+	log      zerolog.Logger
+	deviceID uint64
+	// standsFor is the bmv2 binary whose command line was given: "simple_switch", "psa_switch" or
+	// "simple_switch_grpc". It is empty for `bmx run`.
+	standsFor string
+}
+
+var fronts []func() front
+
+// registerFront adds a front. Its file calls this from init.
+func registerFront(f func() front) { fronts = append(fronts, f) }

@@ -1,0 +1,67 @@
+// Package logging makes the log: plain lines for people, or JSON for programs.
+package logging
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/term"
+)
+
+var levels = map[string]zerolog.Level{
+	"trace": zerolog.TraceLevel, "debug": zerolog.DebugLevel, "info": zerolog.InfoLevel,
+	"warn": zerolog.WarnLevel, "error": zerolog.ErrorLevel, "off": zerolog.Disabled,
+}
+
+func init() { zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00" }
+
+// New returns a logger that writes to w. Plain lines have colour only on a terminal.
+func New(w io.Writer, format, level string) (zerolog.Logger, error) {
+	least, ok := levels[level]
+	if !ok {
+		return zerolog.Nop(), fmt.Errorf("%q is not a log level: use trace, debug, info, warn, error or off", level)
+	}
+	switch format {
+	case "json":
+	case "plain":
+		w = plain(w)
+	default:
+		return zerolog.Nop(), fmt.Errorf("%q is not a log format: use plain or json", format)
+	}
+	return zerolog.New(zerolog.SyncWriter(w)).Level(least).With().Timestamp().Logger(), nil
+}
+
+func plain(w io.Writer) io.Writer {
+	file, ok := w.(*os.File)
+	return zerolog.ConsoleWriter{
+		Out:        w,
+		NoColor:    !ok || !term.IsTerminal(int(file.Fd())),
+		TimeFormat: "15:04:05.000",
+		// zerolog quotes the other fields, but would write the message as it is.
+		FormatMessage: func(message any) string {
+			text, _ := message.(string)
+			return Printable(text)
+		},
+	}
+}
+
+// Printable escapes whatever in text could start a new line or steer a terminal.
+func Printable(text string) string {
+	var out strings.Builder
+	for len(text) > 0 {
+		r, size := utf8.DecodeRuneInString(text)
+		if strconv.IsPrint(r) && r != utf8.RuneError {
+			out.WriteString(text[:size])
+		} else {
+			quoted := strconv.Quote(text[:size])
+			out.WriteString(quoted[1 : len(quoted)-1])
+		}
+		text = text[size:]
+	}
+	return out.String()
+}
