@@ -19,7 +19,7 @@ type Param struct {
 type Control struct {
 	Object
 	Start Node
-	Nodes []Node
+	Nodes []Node // each stands before those that it leads to
 }
 
 // Node is a *Table, a *Conditional or an *ActionCall. A nil Node ends the control.
@@ -28,6 +28,35 @@ type Node interface{ node() }
 func (*Table) node()       {}
 func (*Conditional) node() {}
 func (*ActionCall) node()  {}
+
+// ObjectOf returns the name and the place of a node.
+func ObjectOf(n Node) Object {
+	switch n := n.(type) {
+	case *Table:
+		return n.Object
+	case *Conditional:
+		return n.Object
+	case *ActionCall:
+		return n.Object
+	}
+	return Object{}
+}
+
+// Successors returns a new list of what may follow a node. It may hold nil, and a node twice.
+func Successors(n Node) []Node {
+	switch n := n.(type) {
+	case *Table:
+		if n.ByHit {
+			return []Node{n.Hit, n.Miss}
+		}
+		return append([]Node{n.Miss}, n.Next...)
+	case *Conditional:
+		return []Node{n.True, n.False}
+	case *ActionCall:
+		return []Node{n.Next}
+	}
+	return nil
+}
 
 // Conditional is a branch.
 type Conditional struct {

@@ -103,6 +103,37 @@ type Expr struct {
 	Extern      *Extern
 }
 
+// HeaderType returns the type of an expression that gives a header, and nil for any other.
+func (e *Expr) HeaderType() *HeaderType {
+	if e.Type != HeaderValue {
+		return nil
+	}
+	switch e.Op {
+	case HeaderOf:
+		return e.Header.Type
+	case NextOf:
+		return e.Stack.Headers[0].Type
+	case Element:
+		return e.Args[0].Stack.Headers[0].Type
+	case Member:
+		return e.Args[0].likeUnion().Members[e.N].Type
+	}
+	return e.Args[1].HeaderType() // Choose
+}
+
+// likeUnion returns a union of the type that e gives.
+func (e *Expr) likeUnion() *Union {
+	switch e.Op {
+	case UnionOf:
+		return e.Union
+	case NextOf:
+		return e.Stack.Unions[0]
+	case Element:
+		return e.Args[0].Stack.Unions[0]
+	}
+	return e.Args[1].likeUnion() // Choose
+}
+
 // Primitive is a call in an action, a parser or a deparser.
 type Primitive struct {
 	Name  string

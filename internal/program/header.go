@@ -9,6 +9,16 @@ type HeaderType struct {
 	Varbit    *Field // the variable-length field, or nil
 	MaxVarbit int    // the most bytes that it holds
 	Length    *Expr  // its length in bits, for a plain extract; a Local is a field of the header
+
+	byName map[string]*Field
+}
+
+// Field returns the field of that name, which may be Valid, or nil.
+func (t *HeaderType) Field(name string) *Field {
+	if name == Valid.Name {
+		return Valid
+	}
+	return t.byName[name]
 }
 
 // Field is a member of a HeaderType.
@@ -16,7 +26,7 @@ type Field struct {
 	Name       string
 	Index      int
 	Offset     int // bits of fixed fields before it
-	Width      int // 0 for a varbit
+	Width      int // 0 for a varbit, and for a bit<0>
 	Signed     bool
 	Saturating bool
 }

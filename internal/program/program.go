@@ -6,7 +6,11 @@
 // the JSON gives it.
 package program
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+	"unicode"
+)
 
 // Program is a checked P4 program.
 type Program struct {
@@ -38,7 +42,30 @@ type Program struct {
 	LearnLists   []*FieldList
 	FieldLists   []*FieldList
 	Externs      []*Extern
+
+	headerByName map[string]*Header
 }
+
+// Field finds an alias or "header.field". Both of those names may have dots of their own.
+func (p *Program) Field(name string) (FieldRef, bool) {
+	if f, ok := p.Aliases[name]; ok {
+		return f, true
+	}
+	for i, c := range name {
+		if c != '.' {
+			continue
+		}
+		if h := p.Header(name[:i]); h != nil {
+			if f := h.Type.Field(name[i+1:]); f != nil {
+				return FieldRef{h, f}, true
+			}
+		}
+	}
+	return FieldRef{}, false
+}
+
+// Header returns the header or metadata of that name, or nil.
+func (p *Program) Header(name string) *Header { return p.headerByName[name] }
 
 // Place locates an object in the JSON and, where p4c recorded it, in the P4 source.
 type Place struct {
@@ -52,6 +79,9 @@ type Place struct {
 func (p Place) Source() string {
 	if p.File == "" {
 		return ""
+	}
+	if strings.ContainsFunc(p.File, unicode.IsControl) {
+		return fmt.Sprintf("%q:%d", p.File, p.Line)
 	}
 	return fmt.Sprintf("%s:%d", p.File, p.Line)
 }

@@ -1,0 +1,132 @@
+package program
+
+import "math"
+
+// reserve reads the size of an array whose cells have so many bytes.
+func (l *loader) reserve(size value, cellBytes int) int {
+	n := size.upTo(math.MaxUint32, "the array's size")
+	if l.arrayMemory += n * cellBytes; l.arrayMemory > MaxArrayMemory {
+		size.refuse("with these %d cells, registers, counters and meters need %d MiB, past the limit of %d MiB; make the array smaller",
+			n, l.arrayMemory>>20, MaxArrayMemory>>20)
+	}
+	return n
+}
+
+func (l *loader) readCounters(list value) {
+	for _, v := range list.items() {
+		c := &Counter{Direct: v.get("is_direct").truthOr(false)}
+		l.counters.sharedNames = c.Direct // bmv2 never looks at a direct counter's name
+		c.Object = l.counters.add(v, c)
+		if !c.Direct {
+			c.Size = l.reserve(v.get("size"), counterBytes)
+		}
+		l.Counters = append(l.Counters, c)
+	}
+}
+
+// bindCounters allows a binding to a table that p4c has since removed.
+func (l *loader) bindCounters(list value) {
+	for i, v := range list.items() {
+		if c := l.Counters[i]; c.Direct {
+			c.Table = l.tables.byName[v.get("binding").textOr("")]
+		}
+	}
+}
+
+func (l *loader) readMeters(list value) {
+	for _, v := range list.items() {
+		m := &Meter{Direct: v.get("is_direct").truthOr(false)}
+		m.Object = l.meters.add(v, m)
+		unit := v.get("type")
+		if m.Bytes = unit.text() == "bytes"; !m.Bytes && unit.text() != "packets" {
+			unit.expected(`"bytes" or "packets"`)
+		}
+		if m.Rates = v.get("rate_count").upTo(MaxRates, "the number of rates"); m.Rates == 0 {
+			v.get("rate_count").refuse("a meter needs at least one rate")
+		}
+		if !m.Direct {
+			m.Size = l.reserve(v.get("size"), m.Rates*meterRateBytes)
+		} else {
+			m.Result = l.target(v.get("result_target"))
+		}
+		l.Meters = append(l.Meters, m)
+	}
+}
+
+func (l *loader) readRegisters(list value) {
+	for _, v := range list.items() {
+		r := &Register{Width: v.get("bitwidth").upTo(MaxWidth, "the register's width")}
+		r.Object = l.registers.add(v, r)
+		r.Size = l.reserve(v.get("size"), 8*max((r.Width+63)/64, 1))
+		l.Registers = append(l.Registers, r)
+	}
+}
+
+func (l *loader) readCalculations(list value) {
+	for _, v := range list.items() {
+		c := l.calculation(v)
+		c.Object = l.calculations.add(v, c)
+	}
+}
+
+// calculation reads a named calculation or a selector.
+func (l *loader) calculation(v value) *Calculation {
+	c := &Calculation{Algorithm: v.get("algo").text()}
+	c.Index, c.Place = len(l.Calculations), v.place()
+	for _, input := range v.get("input").items() {
+		var e *Expr
+		switch input.get("type").text() {
+		case "header":
+			e = &Expr{Op: HeaderOf, Type: HeaderValue, Header: l.headers.named(input.get("value"))}
+		case "payload":
+			e = &Expr{Op: Payload, Type: Other}
+		default:
+			e = l.listElement(input)
+		}
+		c.Inputs = append(c.Inputs, e)
+	}
+	l.Calculations = append(l.Calculations, c)
+	return c
+}
+
+func (l *loader) listElement(v value) *Expr {
+	switch kind := v.get("type"); kind.text() {
+	case "field":
+		return fieldExpr(l.field(v.get("value")))
+	case "hexstr":
+		digits, _ := v.get("value").hexDigits()
+		width := 8 * byteCount(4*len(digits))
+		if v.has("bitwidth") {
+			width = v.get("bitwidth").upTo(MaxWidth, "the constant's width")
+		}
+		return &Expr{Op: Const, Int: truncate(v.get("value").hex(), width), Width: width}
+	default:
+		kind.refuse("a list of fields cannot hold a %s", quote(kind.text()))
+		return nil
+	}
+}
+
+func (l *loader) fieldLists(list value, kind string) []*FieldList {
+	var lists []*FieldList
+	known := catalog[*FieldList]{kind: kind, sharedNames: true}
+	for i, v := range list.items() {
+		f := &FieldList{Object: Object{Name: v.get("name").textOr(""), ID: v.get("id").integer(), Index: i, Place: v.place()}}
+		known.enter(v, f.Object, f)
+		for _, element := range v.get("elements").items() {
+			f.Elements = append(f.Elements, l.listElement(element))
+		}
+		lists = append(lists, f)
+	}
+	return lists
+}
+
+func (l *loader) readExterns(list value) {
+	for _, v := range list.items() {
+		x := &Extern{Type: v.get("type").text(), Attributes: map[string]*Expr{}}
+		x.Object = l.externs.add(v, x)
+		for _, attribute := range v.get("attribute_values").items() {
+			x.Attributes[attribute.get("name").text()] = scope{loader: l}.argument(attribute)
+		}
+		l.Externs = append(l.Externs, x)
+	}
+}
