@@ -1,0 +1,163 @@
+package tm
+
+import (
+	"math/bits"
+
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/packet"
+)
+
+// Batch is packets on their way into queues or out of them. Every priority names a queue.
+type Batch struct {
+	Packets  [lane.Width]packet.Packet
+	Priority lane.Column
+
+	// Dequeue appends at lane N, and fills these too.
+	N            int
+	Arrival      lane.Column // when the packet was queued
+	EnqueueDepth lane.Column // the packets that it found in its queue
+	DequeueDepth lane.Column // the packets that it left there
+}
+
+// Worker is one worker's way to the queues. Only that worker calls it.
+type Worker struct {
+	tm      *TM
+	id      int
+	serving []*Port
+	roles   [MaxPorts]role // by Port.index
+	flights []flight
+	paces   [MaxQueues]pace
+	due     int64
+	stalled bool
+}
+
+func newWorker(t *TM, id int) *Worker {
+	return &Worker{tm: t, id: id, serving: make([]*Port, 0, MaxPorts), flights: make([]flight, 0, lane.Width), due: Never}
+}
+
+// Worker returns worker i's way to the queues.
+func (t *TM) Worker(i int) *Worker { return t.workers[i] }
+
+// Pass counts packets that go through a queue of a Clear port without waiting.
+func (w *Worker) Pass(p *Port, priority, packets, bytes uint64) {
+	c := &p.traffic[w.id][priority]
+	c.packets.Add(packets)
+	c.bytes.Add(bytes)
+}
+
+// Admit returns the lanes that may leave by the port at once, and counts and charges them. The
+// device has room for that many packets. The caller must Enqueue the other lanes.
+func (w *Worker) Admit(p *Port, b *Batch, lanes lane.Mask, room int, now int64) (pass lane.Mask) {
+	s := p.settings.Load()
+	if room <= 0 || p.backlog.Load() != 0 && p.contended(s, now) {
+		return 0
+	}
+	port := p.shaper.draft()
+	var seen, closed uint32
+	for ; lanes != 0 && room > 0; lanes &= lanes - 1 {
+		i := bits.TrailingZeros64(lanes) & lane.Last
+		n := b.Priority[i] % MaxQueues
+		queue := &w.paces[n]
+		if seen>>n&1 == 0 {
+			seen |= 1 << n
+			*queue = p.queues[n].shaper.draft()
+			if p.queues[n].pending() || s.queues[n].Depth == 0 {
+				closed |= 1 << n
+			}
+		}
+		cost, length := s.costs[n], b.Packets[i].Len
+		if closed>>n&1 != 0 || cost != 0 && queue.due() > now {
+			continue
+		}
+		if s.shaped {
+			if port.due() > now {
+				break
+			}
+			port.charge(now, s.portCost(length))
+		}
+		if cost != 0 {
+			queue.charge(now, cost)
+		}
+		w.Pass(p, n, 1, uint64(length))
+		pass |= 1 << i
+		room--
+	}
+	w.commit(p, &port, seen)
+	return pass
+}
+
+func (w *Worker) commit(p *Port, port *pace, queues uint32) {
+	p.shaper.commit(port)
+	for ; queues != 0; queues &= queues - 1 {
+		n := bits.TrailingZeros32(queues)
+		p.queues[n].shaper.commit(&w.paces[n])
+	}
+}
+
+// contended reports whether some packet waits for the port itself rather than for its queue's rate.
+// Then the scheduler must choose, and no packet passes.
+func (p *Port) contended(s *settings, now int64) bool {
+	scarce := s.shaped || p.stalled.Load()
+	for n := range p.queues {
+		if q := &p.queues[n]; q.pending() && (s.costs[n] == 0 || scarce && q.shaper.due.Load() <= now) {
+			return true
+		}
+	}
+	return false
+}
+
+// Enqueue takes ownership of the lanes' packets, except those that it returns: the ones that found
+// their queue at its depth, and the ones for which the queues have no more frames.
+func (w *Worker) Enqueue(p *Port, b *Batch, lanes lane.Mask, now int64) (full, noBuffer lane.Mask) {
+	s := p.settings.Load()
+	for rest := lanes; rest != 0; {
+		n, same := b.Priority[bits.TrailingZeros64(rest)&lane.Last], rest
+		if len(p.queues) > 1 {
+			same = b.withPriority(rest, n)
+		}
+		rest &^= same
+		length, fit, got := p.queues[n].reserve(w.tm, int64(bits.OnesCount64(same)), s.queues[n].Depth)
+		if got > 0 {
+			if p.backlog.Add(got) == got {
+				w.serve(p)
+			}
+			same = w.link(p, n, b, same, length, got, now)
+		}
+		p.traffic[w.id][n].drops.Add(uint64(bits.OnesCount64(same)))
+		if got < fit {
+			noBuffer |= same
+		} else {
+			full |= same
+		}
+	}
+	if server := int(p.server.Load()); server != w.id && full|noBuffer != lanes {
+		w.tm.config.Wake(server)
+	}
+	return full, noBuffer
+}
+
+func (b *Batch) withPriority(lanes lane.Mask, priority uint64) (same lane.Mask) {
+	for ; lanes != 0; lanes &= lanes - 1 {
+		differs := b.Priority[bits.TrailingZeros64(lanes)&lane.Last] ^ priority
+		same |= lanes & -lanes & uint64(int64(differs-1)>>63)
+	}
+	return same
+}
+
+// link publishes the first count lanes as one run of queue n, and returns the others.
+func (w *Worker) link(p *Port, n uint64, b *Batch, lanes lane.Mask, length, count, now int64) lane.Mask {
+	slots := w.tm.slots
+	var first, last packet.Frame
+	var bytes uint64
+	next := &first
+	for depth := length; depth < length+count; depth, lanes = depth+1, lanes&(lanes-1) {
+		pkt := b.Packets[bits.TrailingZeros64(lanes)&lane.Last]
+		s := &slots[pkt.Frame]
+		s.packet, s.arrival, s.depth = pkt, now, uint32(depth)
+		*next, next, last = pkt.Frame, &s.next, pkt.Frame
+		bytes += uint64(pkt.Len)
+	}
+	p.queues[n].publish(slots, first, last)
+	w.Pass(p, n, uint64(count), bytes)
+	return lanes
+}
