@@ -9,6 +9,7 @@ type catalog[T any] struct {
 	byName      map[string]T
 	byID        map[int]T
 	count       int
+	freeID      int // above every id so far
 }
 
 // add reads what every object has.
@@ -35,6 +36,13 @@ func (c *catalog[T]) enter(v value, o Object, item T) {
 	}
 	c.byID[o.ID] = item
 	c.count++
+	c.freeID = max(c.freeID, o.ID+1)
+}
+
+// implied numbers an object that the JSON does not list among this kind.
+func (c *catalog[T]) implied(o Object) Object {
+	o.ID, o.Index = c.freeID, c.count
+	return o
 }
 
 func (c *catalog[T]) named(v value) T {

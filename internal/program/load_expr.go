@@ -29,6 +29,10 @@ func (s scope) argument(v value) *Expr {
 		e.Text = body.text()
 	case "parameters_vector", "field_list":
 		e.Op = List
+		if body.has("type") { // p4c writes one field or header as it is, where P4 gave no braces
+			e.Args = []*Expr{s.argument(body)}
+			break
+		}
 		for _, element := range body.items() {
 			e.Args = append(e.Args, s.argument(element))
 		}

@@ -5,11 +5,15 @@ import "math"
 // reserve reads the size of an array whose cells have so many bytes.
 func (l *loader) reserve(size value, cellBytes int) int {
 	n := size.upTo(math.MaxUint32, "the array's size")
+	l.reserveCells(size, n, cellBytes)
+	return n
+}
+
+func (l *loader) reserveCells(v value, n, cellBytes int) {
 	if l.arrayMemory += n * cellBytes; l.arrayMemory > MaxArrayMemory {
-		size.refuse("with these %d cells, registers, counters and meters need %d MiB, past the limit of %d MiB; make the array smaller",
+		v.refuse("with these %d cells, registers, counters and meters need %d MiB, past the limit of %d MiB; make the array smaller",
 			n, l.arrayMemory>>20, MaxArrayMemory>>20)
 	}
-	return n
 }
 
 func (l *loader) readCounters(list value) {
@@ -128,5 +132,33 @@ func (l *loader) readExterns(list value) {
 			x.Attributes[attribute.get("name").text()] = scope{loader: l}.argument(attribute)
 		}
 		l.Externs = append(l.Externs, x)
+		l.implyArray(x, v)
+	}
+}
+
+// implyArray adds the array that an extern instance stands for. p4c writes some counters and meters
+// only as instances, and the control plane finds them by the same name.
+func (l *loader) implyArray(x *Extern, v value) {
+	attribute := func(name string, limit int) int {
+		e := x.Attributes[name]
+		if e == nil || e.Op != Const || !e.Int.IsUint64() || e.Int.Uint64() > uint64(limit) {
+			v.get("attribute_values").refuse("%s %s needs the attribute %s, a number up to the limit of %d",
+				x.Type, quote(x.Name), name, limit)
+		}
+		return int(e.Int.Int64())
+	}
+	switch {
+	case x.Type == "Counter" && x.Attributes["n_counters"] != nil && l.counters.byName[x.Name] == nil:
+		c := &Counter{Object: l.counters.implied(x.Object), Size: attribute("n_counters", math.MaxUint32)}
+		l.reserveCells(v, c.Size, counterBytes)
+		l.counters.enter(v, c.Object, c)
+		l.Counters = append(l.Counters, c)
+	case x.Type == "Meter" && x.Attributes["n_meters"] != nil && l.meters.byName[x.Name] == nil:
+		m := &Meter{Object: l.meters.implied(x.Object), Size: attribute("n_meters", math.MaxUint32)}
+		m.Rates = max(attribute("rate_count", MaxRates), 1)
+		m.Bytes = x.Attributes["type"] != nil && x.Attributes["type"].Text == "bytes"
+		l.reserveCells(v, m.Size, m.Rates*meterRateBytes)
+		l.meters.enter(v, m.Object, m)
+		l.Meters = append(l.Meters, m)
 	}
 }

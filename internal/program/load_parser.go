@@ -31,17 +31,21 @@ func (l *loader) readParsers(list value) {
 		for i, state := range v.get("parse_states").items() {
 			in.readState(p.States[i], state, states)
 		}
-		p.Start = nextState(v.get("init_state"), states)
+		p.Start = l.nextState(v.get("init_state"), states)
 		l.Parsers = append(l.Parsers, p)
 	}
 }
 
 // nextState takes a name that no state has for the end of parsing, as bmv2 does.
-func nextState(name value, states *catalog[*State]) *State {
+func (l *loader) nextState(name value, states *catalog[*State]) *State {
 	if name.null() {
 		return nil
 	}
-	return states.byName[name.text()]
+	state := states.byName[name.text()]
+	if state == nil && name.text() != "accept" {
+		l.Warnings = append(l.Warnings, name.place().Errorf("no parse state is named %s, so parsing ends there", quote(name.text())))
+	}
+	return state
 }
 
 func (s scope) readState(state *State, v value, states *catalog[*State]) {
@@ -58,7 +62,7 @@ func (s scope) readState(state *State, v value, states *catalog[*State]) {
 		state.Key = append(state.Key, e)
 	}
 	for _, t := range v.get("transitions").items() {
-		c := &Case{Next: nextState(t.get("next_state"), states)}
+		c := &Case{Next: s.nextState(t.get("next_state"), states)}
 		match, mask := t.get("value"), t.get("mask")
 		switch kind := t.get("type").textOr("hexstr"); {
 		case kind == "default" || kind == "hexstr" && match.raw == "default":

@@ -43,6 +43,9 @@ type Program struct {
 	FieldLists   []*FieldList
 	Externs      []*Extern
 
+	// Warnings are likely mistakes that bmv2 accepts, each with its place.
+	Warnings []error
+
 	headerByName map[string]*Header
 }
 
