@@ -140,7 +140,7 @@ const file_p4_tmp_p4config_proto_rawDesc = "" +
 	"\x02kv\x18\x01 \x03(\v2%.p4.tmp.P4DeviceConfig.Extras.KvEntryR\x02kv\x1a5\n" +
 	"\aKvEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B5Z3github.com/bmx-switch/bmx/ctl/internal/p4/tmp;p4tmpb\x06proto3"
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B?Z=github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/tmp;p4tmpb\x06proto3"
 
 var (
 	file_p4_tmp_p4config_proto_rawDescOnce sync.Once

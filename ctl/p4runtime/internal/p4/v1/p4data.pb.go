@@ -589,7 +589,7 @@ const file_p4_v1_p4data_proto_rawDesc = "" +
 	"\rP4HeaderStack\x12)\n" +
 	"\aentries\x18\x01 \x03(\v2\x0f.p4.v1.P4HeaderR\aentries\"D\n" +
 	"\x12P4HeaderUnionStack\x12.\n" +
-	"\aentries\x18\x01 \x03(\v2\x14.p4.v1.P4HeaderUnionR\aentriesB3Z1github.com/bmx-switch/bmx/ctl/internal/p4/v1;p4v1b\x06proto3"
+	"\aentries\x18\x01 \x03(\v2\x14.p4.v1.P4HeaderUnionR\aentriesB=Z;github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1;p4v1b\x06proto3"
 
 var (
 	file_p4_v1_p4data_proto_rawDescOnce sync.Once

@@ -2599,7 +2599,7 @@ const file_p4_config_v1_p4info_proto_rawDesc = "" +
 	"\tinstances\x18\x03 \x03(\v2\x1c.p4.config.v1.ExternInstanceR\tinstances\"n\n" +
 	"\x0eExternInstance\x122\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12(\n" +
-	"\x04info\x18\x02 \x01(\v2\x14.google.protobuf.AnyR\x04infoB>Z<github.com/bmx-switch/bmx/ctl/internal/p4/config/v1;p4configb\x06proto3"
+	"\x04info\x18\x02 \x01(\v2\x14.google.protobuf.AnyR\x04infoBHZFgithub.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1;p4configb\x06proto3"
 
 var (
 	file_p4_config_v1_p4info_proto_rawDescOnce sync.Once

@@ -8,7 +8,7 @@
 package p4v1
 
 import (
-	v1 "github.com/bmx-switch/bmx/ctl/internal/p4/config/v1"
+	v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1"
 	status "google.golang.org/genproto/googleapis/rpc/status"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
@@ -4857,7 +4857,7 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\x1bGetForwardingPipelineConfig\x12).p4.v1.GetForwardingPipelineConfigRequest\x1a*.p4.v1.GetForwardingPipelineConfigResponse\x122\n" +
 	"\x05Write\x12\x13.p4.v1.WriteRequest\x1a\x14.p4.v1.WriteResponse\x121\n" +
 	"\x04Read\x12\x12.p4.v1.ReadRequest\x1a\x13.p4.v1.ReadResponse0\x01\x12N\n" +
-	"\rStreamChannel\x12\x1b.p4.v1.StreamMessageRequest\x1a\x1c.p4.v1.StreamMessageResponse(\x010\x01B3Z1github.com/bmx-switch/bmx/ctl/internal/p4/v1;p4v1b\x06proto3"
+	"\rStreamChannel\x12\x1b.p4.v1.StreamMessageRequest\x1a\x1c.p4.v1.StreamMessageResponse(\x010\x01B=Z;github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1;p4v1b\x06proto3"
 
 var (
 	file_p4_v1_p4runtime_proto_rawDescOnce sync.Once

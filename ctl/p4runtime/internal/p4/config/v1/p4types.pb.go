@@ -2357,7 +2357,7 @@ const file_p4_config_v1_p4types_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
 	"\x05value\x18\x02 \x01(\v2\x18.p4.config.v1.ExpressionR\x05value\"I\n" +
 	"\x10KeyValuePairList\x125\n" +
-	"\bkv_pairs\x18\x01 \x03(\v2\x1a.p4.config.v1.KeyValuePairR\akvPairsB>Z<github.com/bmx-switch/bmx/ctl/internal/p4/config/v1;p4configb\x06proto3"
+	"\bkv_pairs\x18\x01 \x03(\v2\x1a.p4.config.v1.KeyValuePairR\akvPairsBHZFgithub.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1;p4configb\x06proto3"
 
 var (
 	file_p4_config_v1_p4types_proto_rawDescOnce sync.Once
