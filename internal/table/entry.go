@@ -28,6 +28,8 @@ type Target struct {
 	// is cut to the parameter's width. It comes back as long as the parameter padded to whole bytes.
 	Data   [][]byte
 	Handle Handle // ToMember and ToGroup
+	// MayBeEmpty lets an entry lead to a group without members, which P4Runtime allows and bmv2 refuses.
+	MayBeEmpty bool
 }
 
 // Entry is an entry as the control plane sees it.
@@ -36,6 +38,9 @@ type Entry struct {
 	// Key has a Match for each of the table's keys, in bmv2's form: a prefix length counts from the
 	// top of the field's bytes, and a valid key is one byte.
 	Key []program.Match
+	// LongPrefix lets a prefix be as long as its field's bytes. bmv2 refuses one that is longer than the
+	// field's bits, which leaves no way to match every bit of a 13-bit field.
+	LongPrefix bool
 	// Priority counts in ternary and range tables, where the lowest wins, and then the lowest slot.
 	// Other tables ignore it and give back -1.
 	Priority int

@@ -1,0 +1,241 @@
+package search
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/bmx-switch/bmx/internal/table/memory"
+)
+
+// Span is some bits of one key word.
+type Span struct {
+	Word int
+	Mask uint64
+}
+
+// Ranges says where a key's range fields are.
+type Ranges struct {
+	// Fields are the bits of those that lie in the last word, each under a spare bit that is 0 in
+	// every key. The spare bits let one subtraction compare them all.
+	Fields, Spare uint64
+	Others        [][]Span // each of the rest, highest bits first
+}
+
+// A node is a rule in a chain. These are its offsets. For two key words it is one cache line.
+const (
+	nodeRank   = 0
+	nodeNext   = 8
+	nodeRecord = 12
+	nodeLow    = 16 // of Ranges.Fields
+	nodeHigh   = 24 // of Ranges.Fields, with the spare bits set
+	nodeWords  = 32 // a mask and a value for each key word; with Ranges.Others, then a low and a high for each
+)
+
+// tuple is a hash table of rules that all care about the bits of its mask, keyed by those bits. Each
+// chain is in order of rank.
+type tuple struct {
+	mask  []uint64
+	heads memory.Ref
+	shift uint8
+	best  uint64 // no rule in it has a lower rank
+}
+
+func (t *tuple) size() int { return 1 << (64 - t.shift) }
+
+func (t *tuple) head(value []uint64) memory.Ref {
+	return t.heads + 4*uint32(maskedHash(value, t.mask)>>t.shift)
+}
+
+func stir(sum, word uint64) uint64 { return stirred(sum, word) * golden }
+
+// stirred is stir without its last step, which stir(0, stirred(sum, word)) supplies.
+func stirred(sum, word uint64) uint64 { return bits.RotateLeft64(sum, 32) + word }
+
+func maskedHash(value, mask []uint64) (sum uint64) {
+	for w, m := range mask {
+		sum = stir(sum, value[w]&m)
+	}
+	return sum
+}
+
+func covers(care, mask []uint64) bool {
+	for w, m := range mask {
+		if m&^care[w] != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// tenancy is a tuple with what only the writer knows of it.
+type tenancy struct {
+	tuple
+	rules   int
+	longest int // a chain this long takes no more rules
+}
+
+// Classifier is a ternary and range match. It shares its rules among a few tuples, whose masks are
+// chosen from the rules themselves, so a search is a probe of each tuple and a check of a few rules.
+//
+// An update changes one chain. A rule that fits no tuple joins the strays, which every search checks.
+// When there are a few, they are planned into new tuples along with as many of the smallest tuples as
+// past updates have paid for. All is planned again each time that half of the rules are new.
+type Classifier struct {
+	arena  *memory.Arena
+	words  int
+	ranges Ranges
+	tuples []*tenancy
+	strays *tenancy
+	view   *classifierView // nil when stale
+
+	rules, changes int
+	credit         int // how many rules may be planned again
+}
+
+const (
+	maxStrays       = 3
+	creditPerUpdate = 8
+	headsPerRule    = 8
+)
+
+// NewClassifier returns an empty classifier for keys of that many words.
+func NewClassifier(a *memory.Arena, words int, ranges Ranges) *Classifier {
+	c := &Classifier{arena: a, words: words, ranges: ranges}
+	c.strays = c.build(make([]uint64, words), nil)
+	return c
+}
+
+// Finder implements Structure.
+func (c *Classifier) Finder() Finder {
+	if c.view == nil {
+		c.view = &classifierView{words: c.words, ranges: c.ranges}
+		for _, t := range c.all() {
+			if t.rules > 0 {
+				c.view.tuples = append(c.view.tuples, t.tuple)
+			}
+		}
+	}
+	return c.view
+}
+
+func (c *Classifier) all() []*tenancy { return append(c.tuples, c.strays) }
+
+func (c *Classifier) nodeSize() int {
+	if len(c.ranges.Others) > 0 {
+		return nodeWords + 32*c.words
+	}
+	return nodeWords + 16*c.words
+}
+
+// Insert implements Structure.
+func (c *Classifier) Insert(r *Rule) {
+	home, shortest := c.strays, 0
+	for _, t := range c.tuples {
+		if covers(r.Mask, t.mask) {
+			if n := c.chainLength(t.head(r.Value), t.longest); n < t.longest && (home == c.strays || n < shortest) {
+				home, shortest = t, n
+			}
+		}
+	}
+	node := c.newNode(r)
+	link := c.seek(home.head(r.Value), r.Rank)
+	*c.arena.Half(node + nodeNext) = *c.arena.Half(link)
+	c.arena.Publish(link, node)
+	if home.rules++; home.rules == 1 || r.Rank < home.best {
+		home.best, c.view = r.Rank, nil
+	}
+	c.rules++
+	if home != c.strays && home.rules > home.size()/(headsPerRule/2) && home.size() < mostHeads(home.mask) {
+		*home = *c.build(home.mask, c.evict(home, nil))
+	}
+	c.account()
+}
+
+func (c *Classifier) newNode(r *Rule) memory.Ref {
+	node := c.arena.Alloc(c.nodeSize())
+	words, last := c.arena.Words(node, c.nodeSize()/8), c.words-1
+	words[nodeRank/8], words[nodeRecord/8] = r.Rank, uint64(r.Record)<<32
+	words[nodeLow/8], words[nodeHigh/8] = r.Low[last]&c.ranges.Fields, r.High[last]&c.ranges.Fields|c.ranges.Spare
+	words = words[nodeWords/8:]
+	for w := range c.words {
+		words[2*w], words[2*w+1] = r.Mask[w], r.Value[w]
+		if len(c.ranges.Others) > 0 {
+			words[2*(c.words+w)], words[2*(c.words+w)+1] = r.Low[w], r.High[w]
+		}
+	}
+	return node
+}
+
+func (c *Classifier) chainLength(head memory.Ref, limit int) (n int) {
+	for node := *c.arena.Half(head); node != 0 && n < limit; node = *c.arena.Half(node + nodeNext) {
+		n++
+	}
+	return n
+}
+
+// seek returns the link to the first node of a chain whose rank is at least the one given.
+func (c *Classifier) seek(link memory.Ref, rank uint64) memory.Ref {
+	for node := *c.arena.Half(link); node != 0 && *c.arena.Word(node + nodeRank) < rank; node = *c.arena.Half(link) {
+		link = node + nodeNext
+	}
+	return link
+}
+
+// locate returns the tuple of a rule that is there, and the link to its node.
+func (c *Classifier) locate(r *Rule) (*tenancy, memory.Ref) {
+	for _, t := range c.tuples {
+		if covers(r.Mask, t.mask) {
+			link := c.seek(t.head(r.Value), r.Rank)
+			if node := *c.arena.Half(link); node != 0 && *c.arena.Word(node + nodeRank) == r.Rank {
+				return t, link
+			}
+		}
+	}
+	return c.strays, c.seek(c.strays.heads, r.Rank)
+}
+
+// Replace implements Structure.
+func (c *Classifier) Replace(r *Rule) {
+	_, link := c.locate(r)
+	c.arena.Publish(*c.arena.Half(link)+nodeRecord, r.Record)
+}
+
+// Remove implements Structure.
+func (c *Classifier) Remove(r *Rule) {
+	t, link := c.locate(r)
+	node := *c.arena.Half(link)
+	c.arena.Publish(link, *c.arena.Half(node + nodeNext))
+	c.arena.Free(node, c.nodeSize())
+	if t.rules--; t.rules == 0 {
+		c.view = nil
+	}
+	c.rules--
+	c.account()
+}
+
+// account notes an update, and plans again if that is due.
+func (c *Classifier) account() {
+	c.changes++
+	c.credit += creditPerUpdate
+	keep := len(c.tuples)
+	switch {
+	case 2*c.changes > c.rules:
+		keep = 0
+	case c.strays.rules > maxStrays:
+		for ; keep > 0 && c.tuples[keep-1].rules <= c.credit; keep-- {
+			c.credit -= c.tuples[keep-1].rules
+		}
+	default:
+		return
+	}
+	if keep == 0 {
+		c.changes, c.credit = 0, 0
+	}
+	var nodes []memory.Ref
+	for _, t := range c.all()[keep:] {
+		nodes = c.evict(t, nodes)
+	}
+	c.tuples = append(c.tuples[:keep], c.plan(nodes)...)
+	slices.SortStableFunc(c.tuples, func(a, b *tenancy) int { return b.rules - a.rules })
+	c.strays = c.build(c.strays.mask, nil)
+}
