@@ -102,3 +102,6 @@ func (p *Pool) FrameAt(offset uint64) Frame {
 
 // Spare returns the number of frames that are free and in no Cache.
 func (p *Pool) Spare() (small, large int) { return p.spare.len(), p.spareLarge.len() }
+
+// WithinPages reports whether the pool was made with Config.WithinPages.
+func (p *Pool) WithinPages() bool { return p.stride == pageSize }

@@ -1,0 +1,197 @@
+package xdp_test
+
+import (
+	"testing"
+	"time"
+	"unsafe"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/internal/drop"
+	"github.com/bmx-switch/bmx/internal/lab"
+	"github.com/bmx-switch/bmx/xdp"
+)
+
+func setMTU(t *testing.T, n *lab.Namespace, name string, mtu int) {
+	link, err := n.Link(name)
+	check(t, err)
+	check(t, n.Netlink.LinkSetMTU(link, mtu))
+}
+
+// ethtool makes a request whose structure is all words.
+func ethtool(t *testing.T, n *lab.Namespace, name string, words ...uint32) []uint32 {
+	t.Helper()
+	check(t, n.Do(func() error {
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		check(t, err)
+		defer unix.Close(fd)
+		request := struct {
+			name [unix.IFNAMSIZ]byte
+			data [3]*uint32
+		}{data: [3]*uint32{&words[0]}}
+		copy(request.name[:], name)
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return errno
+		}
+		return nil
+	}))
+	return words
+}
+
+func setQueues(t *testing.T, n *lab.Namespace, name string, rx, tx uint32) {
+	t.Helper()
+	ethtool(t, n, name, unix.ETHTOOL_SCHANNELS, 0, 0, 0, 0, rx, tx, 0, 0)
+}
+
+func TestALinkFailsAndReturnsWhileOthersGoOn(t *testing.T) {
+	eachMode(t, func(t *testing.T, mode string, o xdp.Options) {
+		l := lab.ForTest(t)
+		h := addHosts(t, l, 4, lab.Wire{})
+		w := startWire(t, l, 4, 2, o)
+		talker, err := h[1].Raw(lab.HostInterface)
+		check(t, err)
+		defer talker.Close()
+		// The UMEM was registered through p0, so this also shows that it outlives that socket.
+		for i, fault := range []struct {
+			name       string
+			fail, mend func() error
+		}{
+			{"down", func() error { return l.Switch.SetUp("p0", false) }, func() error { return l.Switch.SetUp("p0", true) }},
+			{"no carrier", func() error { return h[0].SetUp(lab.HostInterface, false) }, func() error { return h[0].SetUp(lab.HostInterface, true) }},
+			{"deleted", func() error { return l.Switch.Delete("p0") }, h[0].Plug},
+			{"deleted again", func() error { return l.Switch.Delete("p0") }, h[0].Plug},
+		} {
+			ping(t, h[0], h[1])
+			check(t, fault.fail())
+			eventually(t, fault.name+" is reported", func() bool { return w.said("0 up=false") == i+1 && !w.ports[0].Info().Up })
+			before := w.dropped[drop.LinkDown].Load()
+			check(t, talker.Send(frame(60, 0)))
+			eventually(t, fault.name+" costs a counted drop", func() bool { return w.dropped[drop.LinkDown].Load() > before })
+			ping(t, h[2], h[3])
+			eventually(t, "the workers sleep with the link "+fault.name, func() bool {
+				before := w.sleeps.Load()
+				<-time.After(10 * time.Millisecond)
+				return w.sleeps.Load() == before
+			})
+			check(t, fault.mend())
+			eventually(t, "the return is reported", func() bool { return w.said("0 up=true") == i+1 })
+		}
+		ping(t, h[0], h[1])
+		if got := w.ports[0].Info().Mode; got != mode {
+			t.Errorf("the port came back as %s", got)
+		}
+	})
+}
+
+func TestAPortStartsOnALinkThatIsDown(t *testing.T) {
+	eachMode(t, func(t *testing.T, _ string, o xdp.Options) {
+		l := lab.ForTest(t)
+		h := addHosts(t, l, 2, lab.Wire{})
+		check(t, l.Switch.SetUp("p0", false))
+		w := startWire(t, l, 2, 1, o)
+		if w.said("ip link set p0 up") != 1 {
+			t.Error("the log does not say what to do")
+		}
+		check(t, l.Switch.SetUp("p0", true))
+		ping(t, h[0], h[1])
+	})
+}
+
+func TestAPortFollowsItsMTU(t *testing.T) {
+	eachMode(t, func(t *testing.T, _ string, o xdp.Options) {
+		l := lab.ForTest(t)
+		hosts := addHosts(t, l, 2, lab.Wire{})
+		startWire(t, l, 2, 1, o)
+		for _, h := range hosts {
+			setMTU(t, l.Switch, h.Port, 9000)
+			setMTU(t, h.Namespace, lab.HostInterface, 9000)
+		}
+		_, err := hosts[0].Ping(patience(t), hosts[1].Addr(), 8972)
+		check(t, err)
+	})
+}
+
+func TestAPortFollowsItsQueues(t *testing.T) {
+	t.Parallel()
+	l := lab.ForTest(t)
+	h := addHosts(t, l, 2, lab.Wire{Queues: 4})
+	setQueues(t, h[0].Namespace, lab.HostInterface, 4, 1)
+	setQueues(t, l.Switch, "p0", 1, 1)
+	w := startWire(t, l, 2, 2, xdp.Options{})
+	ping(t, h[0], h[1])
+
+	setQueues(t, l.Switch, "p0", 4, 2)
+	setQueues(t, h[0].Namespace, lab.HostInterface, 4, 4)
+	eventually(t, "every queue has a socket", func() bool { return w.ports[0].Info().Queues == 4 })
+	for range 32 { // each flow picks its own queue
+		check(t, h[0].UDP(patience(t), h[1], h[1].Addr(), 100))
+		check(t, h[1].UDP(patience(t), h[0], h[0].Addr(), 100))
+	}
+}
+
+func TestAShapedPortGoesThroughItsQdisc(t *testing.T) {
+	t.Parallel()
+	l := lab.ForTest(t)
+	h := addHosts(t, l, 2, lab.Wire{})
+	check(t, l.Switch.Shape("p1", 100e6))
+	w := startWire(t, l, 2, 1, xdp.Options{})
+	modeIs := func(port int, want string) func() bool {
+		return func() bool { return w.ports[port].Info().Mode == want }
+	}
+	if !modeIs(0, "af_xdp native copy")() || !modeIs(1, "af_packet")() || w.said("p1: ") != 1 || w.said("shaped by tc (tbf)") != 1 {
+		t.Fatal("want AF_PACKET on p1 alone, and one line that says why")
+	}
+	const size = 1 << 20
+	_, err := h[0].TCP(patience(t), h[1], h[1].Addr(), size)
+	check(t, err)
+	p1, err := l.Switch.Link("p1")
+	check(t, err)
+	qdiscs, err := l.Switch.Netlink.QdiscList(p1)
+	check(t, err)
+	if passed := qdiscs[0].Attrs().Statistics.Basic.Bytes; passed < size {
+		t.Errorf("only %d bytes passed the qdisc", passed)
+	}
+
+	check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
+	check(t, l.Switch.Shape("p0", 100e6))
+	eventually(t, "the port without a qdisc uses AF_XDP", modeIs(1, "af_xdp native copy"))
+	eventually(t, "the port with one does not", modeIs(0, "af_packet"))
+	ping(t, h[0], h[1])
+}
+
+// occupy attaches an XDP program that passes every packet.
+func occupy(t *testing.T, n *lab.Namespace, name string) link.Link {
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.XDP, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, 2), asm.Return()}})
+	check(t, err)
+	defer program.Close()
+	var attached link.Link
+	check(t, n.Do(func() error {
+		iface, err := netlink.LinkByName(name)
+		check(t, err)
+		attached, err = link.AttachXDP(link.XDPOptions{Program: program, Interface: iface.Attrs().Index})
+		return err
+	}))
+	t.Cleanup(func() { _ = attached.Close() })
+	return attached
+}
+
+func TestAnotherXDPProgramIsLeftInPlace(t *testing.T) {
+	t.Parallel()
+	l := lab.ForTest(t)
+	h := addHosts(t, l, 2, lab.Wire{})
+	other := occupy(t, l.Switch, "p0")
+	w := startWire(t, l, 2, 1, xdp.Options{})
+	if w.ports[0].Info().Mode != "af_packet" || w.said("p0: ") != 1 || w.said("XDP program already") != 1 {
+		t.Fatal("want AF_PACKET on p0, and one line that says why")
+	}
+	_, err := h[0].TCP(patience(t), h[1], h[1].Addr(), 1<<20)
+	check(t, err)
+
+	check(t, other.Close())
+	eventually(t, "the port takes the program's place", func() bool { return w.ports[0].Info().Mode == "af_xdp native copy" })
+	ping(t, h[0], h[1])
+}

@@ -1,0 +1,173 @@
+// Package xsk is an AF_XDP socket on one queue of an interface. Its UMEM is the small frames of a
+// packet.Pool, which all the sockets of a switch share.
+package xsk
+
+import (
+	"cmp"
+	"fmt"
+	"math/bits"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/xdp/internal/loss"
+	"github.com/bmx-switch/bmx/xdp/internal/ring"
+)
+
+// Config describes a socket.
+type Config struct {
+	Pool           *packet.Pool
+	Ifindex, Queue int
+	ZeroCopy       bool
+	MultiBuffer    bool
+	BusyPoll       bool
+	RxFrames       int  // frames to keep with the kernel for receiving
+	TxFrames       int  // frames on their way out at which Room becomes 0
+	SharedTx       bool // several workers transmit
+	Finish         bool // finish unfinished checksums
+	CutAbove       int  // with Finish: cut unsegmented TCP packets to this MTU, unless it is 0
+	Lost           *loss.Counts
+}
+
+// Socket is a bound AF_XDP socket. One worker uses its Receiver.
+type Socket struct {
+	Receiver
+	_ [64]byte // the two halves may be on different cores
+	Sender
+
+	config             Config
+	fd                 int
+	ringFull, rejected loss.Gauge
+}
+
+// Open binds a socket in the calling thread's network namespace.
+func Open(c Config) (*Socket, error) {
+	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("opening an AF_XDP socket: %w", err)
+	}
+	s := &Socket{config: c, fd: fd}
+	shared := common{Config: c, fd: fd, base: lane.Address(&c.Pool.UMEM()[0])}
+	s.Receiver = Receiver{common: shared, lent: make([]bool, c.Pool.SmallFrames())}
+	s.Sender = Sender{common: shared, lent: make([]bool, c.Pool.SmallFrames())}
+	s.lock.Shared, s.kicking.Shared = c.SharedTx, c.SharedTx
+	if err := s.setUp(); err != nil {
+		s.release()
+		return nil, err
+	}
+	return s, nil
+}
+
+// common is what both halves of a socket read. Each has its own copy.
+type common struct {
+	Config
+	fd   int
+	base uint64 // the address of the UMEM
+}
+
+func (s *Socket) setUp() error {
+	// Entries are cheap and frames are not. The transmit ring has entries to spare for the pieces
+	// of long packets, and for workers that were promised the same room.
+	rxSize, txSize := powerOfTwo(s.config.RxFrames), powerOfTwo(max(2048, 2*s.config.TxFrames))
+	if err := s.mapRings(rxSize, txSize); err != nil {
+		return fmt.Errorf("making AF_XDP rings: %w", err)
+	}
+	if err := s.bind(); err != nil {
+		return err
+	}
+	// Both only save system calls in copy mode, and Linux has the first from 6.17.
+	const maxTxBudget = 9
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, maxTxBudget, txSize)
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, s.config.TxFrames*packet.ChunkSize)
+	if !s.config.BusyPoll {
+		return nil
+	}
+	const microseconds = 20
+	if err := cmp.Or(
+		unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_PREFER_BUSY_POLL, 1),
+		unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_BUSY_POLL, microseconds),
+		unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_BUSY_POLL_BUDGET, 64),
+	); err != nil {
+		return fmt.Errorf("turning busy polling on: %w", err)
+	}
+	return nil
+}
+
+func powerOfTwo(atLeast int) int { return 1 << bits.Len(uint(atLeast-1)) }
+
+func (s *Socket) mapRings(rxSize, txSize int) error {
+	at, err := ring.Option[unix.XDPMmapOffsets](s.fd, unix.SOL_XDP, unix.XDP_MMAP_OFFSETS)
+	if err := cmp.Or(err, sizeRings(s.fd, rxSize, txSize)); err != nil {
+		return err
+	}
+	return cmp.Or(
+		s.rx.open(s.fd, unix.XDP_PGOFF_RX_RING, at.Rx, rxSize),
+		s.fill.open(s.fd, unix.XDP_UMEM_PGOFF_FILL_RING, at.Fr, rxSize),
+		s.tx.open(s.fd, unix.XDP_PGOFF_TX_RING, at.Tx, txSize),
+		s.completion.open(s.fd, unix.XDP_UMEM_PGOFF_COMPLETION_RING, at.Cr, txSize),
+	)
+}
+
+func sizeRings(fd, rxSize, txSize int) error {
+	return cmp.Or(
+		unix.SetsockoptInt(fd, unix.SOL_XDP, unix.XDP_RX_RING, rxSize),
+		unix.SetsockoptInt(fd, unix.SOL_XDP, unix.XDP_UMEM_FILL_RING, rxSize),
+		unix.SetsockoptInt(fd, unix.SOL_XDP, unix.XDP_TX_RING, txSize),
+		unix.SetsockoptInt(fd, unix.SOL_XDP, unix.XDP_UMEM_COMPLETION_RING, txSize),
+	)
+}
+
+// FD returns the descriptor, which is readable while there is something to receive.
+func (s *Socket) FD() int { return s.fd }
+
+// CountDrops adds the kernel's drops since the last call to Config.Lost. It is not for workers.
+func (s *Socket) CountDrops() {
+	if stats, err := ring.Option[unix.XDPStatistics](s.fd, unix.SOL_XDP, unix.XDP_STATISTICS); err == nil {
+		// An empty fill ring shows as rx_dropped. Here it means what a full receive ring does.
+		s.config.Lost.Add(loss.RingFull, s.ringFull.Growth(stats.Rx_dropped+stats.Rx_ring_full))
+		s.config.Lost.Add(loss.TxDropped, s.rejected.Growth(stats.Tx_invalid_descs))
+	}
+}
+
+// Close closes the socket and gives its frames to the pool. No worker uses it any more, and no
+// XDP program sends to it.
+func (s *Socket) Close() {
+	c := s.config
+	s.CountDrops()
+	c.Lost.Add(loss.Closed, packetsIn(&s.rx))
+	c.Lost.Add(loss.TxDropped, packetsIn(&s.tx))
+	s.release()
+	if c.ZeroCopy {
+		// The driver lets go a moment after the socket closes, and the NIC may write until then.
+		_ = Probe(c.Ifindex, c.Queue, false, false)
+	}
+	// The rings cannot say which frames the kernel had: it keeps some that are in none of them.
+	cache := c.Pool.NewCache()
+	for f, receiving := range s.Receiver.lent {
+		if receiving || s.Sender.lent[f] {
+			cache.Free(packet.Frame(f))
+		}
+	}
+	s.dropOversized(cache)
+	cache.Flush()
+}
+
+func packetsIn(q *queue[unix.XDPDesc]) (n uint64) {
+	for i, end := q.consumer.Load(), q.producer.Load(); int32(end-i) > 0; i++ {
+		if q.at(i).Options&unix.XDP_PKT_CONTD == 0 {
+			n++
+		}
+	}
+	return n
+}
+
+// release ends every reference to the socket. Each mapping is one.
+func (s *Socket) release() {
+	s.stopSharing()
+	s.rx.close()
+	s.fill.close()
+	s.tx.close()
+	s.completion.close()
+	_ = unix.Close(s.fd)
+}
