@@ -3,6 +3,7 @@
 package state
 
 import (
+	"sync"
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -33,6 +34,9 @@ type Instance struct {
 	Hashes       []hash.Func // by Calculation
 	ValueSets    []*extern.ValueSet
 	Digests      []*extern.Digest // by LearnList
+
+	// Externs is the state of custom externs, which every compilation of the program shares.
+	Externs sync.Map
 }
 
 // New returns a program's state as it is when the program loads.
