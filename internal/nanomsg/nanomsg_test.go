@@ -28,49 +28,44 @@ func TestPublisherWritesNanomsgsBytes(t *testing.T) {
 		{"tcp://127.0.0.1:0", "\x00SP\x00\x00\x20\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x02hi"},
 		{"tcp://lo:0", "\x00SP\x00\x00\x20\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x02hi"},
 	} {
-		present := make(chan bool, 2)
-		p := must(nanomsg.NewPublisher(c.address, func(b bool) { present <- b }))
+		p := must(nanomsg.NewPublisher(c.address))
 		conn := must(net.Dial(p.Addr().Network(), p.Addr().String()))
 		must(conn.Write([]byte("\x00SP\x00\x00\x21\x00\x00")))
-		if !<-present {
-			t.Fatal("the first change of audience is not an arrival")
-		}
-		p.Publish([]byte("hi"))
 		got := make([]byte, len(c.want))
-		must(io.ReadFull(conn, got))
+		must(io.ReadFull(conn, got[:8]))
+		p.Publish([]byte("hi"))
+		must(io.ReadFull(conn, got[8:]))
 		if string(got) != c.want {
 			t.Errorf("%s: got %q, want %q", c.address, got, c.want)
 		}
 		conn.Close()
-		if <-present {
-			t.Error("the subscriber's leaving was not reported")
-		}
 		p.Close()
 	}
 }
 
 func TestSlowSubscriberLosesMessagesAndOthersDoNot(t *testing.T) {
 	address := ipc(t)
-	p := must(nanomsg.NewPublisher(address, func(bool) {}))
+	p := must(nanomsg.NewPublisher(address))
 	defer p.Close()
 	slow, quick := must(nanomsg.Dial(address, nanomsg.Sub)), must(nanomsg.Dial(address, nanomsg.Sub))
 	defer slow.Close()
 	defer quick.Close()
-	buffer := make([]byte, 64<<10)
+	buffer, lost := make([]byte, 64<<10), 0
 	for i := range 400 {
 		message := bytes.Repeat([]byte{byte(i)}, len(buffer))
-		p.Publish(message)
+		_, missed := p.Publish(message)
+		lost += missed
 		if !bytes.Equal(must(quick.Receive(buffer)), message) {
 			t.Fatalf("message %d is wrong", i)
 		}
 	}
-	if lost := p.Lost(); lost == 0 || lost >= 400 {
+	if lost == 0 || lost >= 400 {
 		t.Errorf("%d of 400 messages were counted as lost", lost)
 	}
 }
 
 func TestWrongGreetingEndsTheConnection(t *testing.T) {
-	p := must(nanomsg.NewPublisher(ipc(t), func(bool) {}))
+	p := must(nanomsg.NewPublisher(ipc(t)))
 	defer p.Close()
 	conn := must(net.Dial("unix", p.Addr().String()))
 	defer conn.Close()
@@ -83,7 +78,7 @@ func TestWrongGreetingEndsTheConnection(t *testing.T) {
 
 func TestReceiveRefusesAMessageOverTheLimit(t *testing.T) {
 	address := ipc(t)
-	p := must(nanomsg.NewPublisher(address, func(bool) {}))
+	p := must(nanomsg.NewPublisher(address))
 	defer p.Close()
 	conn := must(nanomsg.Dial(address, nanomsg.Sub))
 	defer conn.Close()

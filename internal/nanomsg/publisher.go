@@ -19,10 +19,7 @@ const (
 // Publisher is a PUB socket. Subscribers filter by topic themselves, so each gets every message.
 type Publisher struct {
 	*accept.Loop
-	audience func(present bool)
-	lost     atomic.Uint64
 
-	joining     sync.Mutex // orders the calls of audience
 	mu          sync.Mutex
 	subscribers map[*subscriber]struct{}
 }
@@ -32,39 +29,44 @@ type subscriber struct {
 	bytes atomic.Int64
 }
 
-// NewPublisher binds an address. It calls audience before the first subscriber is greeted, and
-// when the last one has gone.
-func NewPublisher(address string, audience func(present bool)) (*Publisher, error) {
+// NewPublisher binds an address. A subscriber gets what is published from its greeting on.
+func NewPublisher(address string) (*Publisher, error) {
 	listener, err := Listen(address)
 	if err != nil {
 		return nil, err
 	}
-	p := &Publisher{audience: audience, subscribers: map[*subscriber]struct{}{}}
+	p := &Publisher{subscribers: map[*subscriber]struct{}{}}
 	p.Loop = accept.Start(listener, maxSubscribers, p.serve)
 	return p, nil
 }
 
-// Publish queues a message, which the caller must not change, for each subscriber. It never waits.
-func (p *Publisher) Publish(message []byte) {
+// Publish queues a message, which the caller must not change, for each subscriber. It never waits,
+// and returns how many subscribers will get the message, and how many are too far behind to.
+func (p *Publisher) Publish(message []byte) (queued, lost int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for s := range p.subscribers {
 		if len(s.queue) == cap(s.queue) || s.bytes.Load() > backlogBytes {
-			p.lost.Add(1)
+			lost++
 			continue
 		}
 		s.bytes.Add(int64(len(message)))
 		s.queue <- message // there is room, and senders hold the lock
+		queued++
 	}
+	return queued, lost
 }
-
-// Lost counts the messages that a subscriber missed because it was too slow.
-func (p *Publisher) Lost() uint64 { return p.lost.Load() }
 
 func (p *Publisher) serve(raw net.Conn) {
 	s := &subscriber{queue: make(chan []byte, backlog)}
-	p.change(func() { p.subscribers[s] = struct{}{} })
-	defer p.change(func() { delete(p.subscribers, s) })
+	p.mu.Lock()
+	p.subscribers[s] = struct{}{}
+	p.mu.Unlock()
+	defer func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.subscribers, s)
+	}()
 
 	conn, err := Greet(raw, Pub)
 	if err != nil {
@@ -87,18 +89,5 @@ func (p *Publisher) serve(raw net.Conn) {
 			}
 			s.bytes.Add(-int64(len(message)))
 		}
-	}
-}
-
-func (p *Publisher) change(edit func()) {
-	p.joining.Lock()
-	defer p.joining.Unlock()
-	p.mu.Lock()
-	before := len(p.subscribers) > 0
-	edit()
-	after := len(p.subscribers) > 0
-	p.mu.Unlock()
-	if before != after {
-		p.audience(after)
 	}
 }
