@@ -39,18 +39,10 @@ func Attach(ifindex int, c Config) (*Redirect, error) {
 	return r, nil
 }
 
-func (r *Redirect) attach(ifindex int, c Config) (err error) {
-	r.sockets, err = ebpf.NewMap(&ebpf.MapSpec{Name: "bmx_sockets", Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(c.Queues)})
-	if err != nil {
-		return brief("making the socket map", err)
-	}
-	r.missed, err = ebpf.NewMap(&ebpf.MapSpec{Name: "bmx_missed", Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1})
-	if err != nil {
-		return brief("making the counter map", err)
-	}
+func (r *Redirect) attach(ifindex int, c Config) error {
 	program, err := r.load(ifindex, c)
 	if err != nil {
-		return brief("loading the XDP program", err)
+		return err
 	}
 	defer program.Close() // the link keeps it
 
@@ -64,7 +56,16 @@ func (r *Redirect) attach(ifindex int, c Config) (err error) {
 	return nil
 }
 
-func (r *Redirect) load(ifindex int, c Config) (*ebpf.Program, error) {
+// load makes the maps and the program.
+func (r *Redirect) load(ifindex int, c Config) (program *ebpf.Program, err error) {
+	r.sockets, err = ebpf.NewMap(&ebpf.MapSpec{Name: "bmx_sockets", Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(c.Queues)})
+	if err != nil {
+		return nil, brief("making the socket map", err)
+	}
+	r.missed, err = ebpf.NewMap(&ebpf.MapSpec{Name: "bmx_missed", Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1})
+	if err != nil {
+		return nil, brief("making the counter map", err)
+	}
 	spec := func(first asm.Instructions) *ebpf.ProgramSpec {
 		s := &ebpf.ProgramSpec{Name: programName, Type: ebpf.XDP, AttachType: ebpf.AttachXDP, License: programLicence}
 		s.Instructions = append(append(asm.Instructions{asm.Mov.Reg(context, asm.R1)}, first...), redirect(r.sockets, r.missed)...)
@@ -85,7 +86,10 @@ func (r *Redirect) load(ifindex int, c Config) (*ebpf.Program, error) {
 			}
 		}
 	}
-	return ebpf.NewProgram(spec(nil))
+	if program, err = ebpf.NewProgram(spec(nil)); err != nil {
+		return nil, brief("loading the XDP program", err)
+	}
+	return program, nil
 }
 
 // brief keeps only the kernel's answer, since the library adds guesses at the cause.
@@ -132,4 +136,17 @@ func IsRedirect(id uint32) (bool, error) {
 	defer program.Close()
 	info, err := program.Info()
 	return err == nil && info.Name == programName, err
+}
+
+// Probe loads the program without attaching it, and reports whether this kernel could also put
+// stripped VLAN tags back.
+func Probe() (tags bool, err error) {
+	r := new(Redirect)
+	defer r.Close()
+	program, err := r.load(0, Config{Queues: 1})
+	if err != nil {
+		return false, err
+	}
+	_, err = tagReader()
+	return err == nil, program.Close()
 }

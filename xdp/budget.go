@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
 )
 
@@ -30,13 +29,11 @@ func newBudget(o Options, s device.State, zeroCopy bool) budget {
 	}
 	b := budget{rxRing: cmp.Or(o.RxRing, rx), txRing: cmp.Or(o.TxRing, tx)}
 	b.rx, b.tx = b.rxRing*s.RxQueues, b.txRing*min(s.RxQueues, s.TxQueues, runtime.NumCPU())
-	if jumbo(s) {
+	if s.Jumbo() {
 		b.pieces = 128
 	}
 	return b
 }
-
-func jumbo(s device.State) bool { return s.MaxFrame() > packet.SmallMax }
 
 func (b budget) frames() int { return b.rx + b.tx + b.pieces }
 

@@ -18,7 +18,7 @@ const recheck = time.Second
 // has gone from it.
 func (p *Port) awaitPredecessor() (device.State, error) {
 	for start := time.Now(); ; time.Sleep(2 * time.Millisecond) {
-		s, err := usable(p.device)
+		s, err := p.device.Usable()
 		if err != nil || s.Program == 0 {
 			return s, err
 		}
@@ -105,7 +105,7 @@ func (p *Port) stale() bool {
 // follow brings the port in line with its interface.
 func (p *Port) follow() {
 	was := p.state
-	now, err := usable(p.device)
+	now, err := p.device.Usable()
 	if errors.Is(err, device.ErrGone) {
 		now, err = device.State{}, nil
 	}

@@ -70,7 +70,7 @@ func (p *Port) survey() (err error) {
 	if err := o.check(); err != nil {
 		return err
 	}
-	if p.state, err = usable(p.device); err != nil {
+	if p.state, err = p.device.Usable(); err != nil {
 		return err
 	}
 	if err := checkPrivilege(o.IO); err != nil {
@@ -79,7 +79,7 @@ func (p *Port) survey() (err error) {
 	s := p.state
 	if o.IO != AFPacket {
 		if s.Hardware() && !o.Copy && !o.Generic {
-			p.zeroCopy = p.device.Within(func() error { return xsk.Probe(s.Index, 0, true, jumbo(s)) }) == nil
+			p.zeroCopy = p.device.Within(func() error { return xsk.Probe(s.Index, 0, true, s.Jumbo()) }) == nil
 		}
 		p.budget = newBudget(o, s, p.zeroCopy)
 	}
@@ -88,23 +88,11 @@ func (p *Port) survey() (err error) {
 	return nil
 }
 
-// usable returns the state of an interface that can be a port.
-func usable(d *device.Device) (device.State, error) {
-	s, err := d.State()
-	switch {
-	case errors.Is(err, device.ErrGone):
-		return s, fmt.Errorf("%w: `ip link` lists the interfaces of this network namespace", err)
-	case err == nil && !s.Ethernet:
-		return s, errors.New("it does not carry Ethernet frames: use a NIC, a veth or a tap")
-	}
-	return s, err
-}
-
 func (p *Port) facts(s device.State, zeroCopy bool) mode.Facts {
 	o := p.options
 	return mode.Facts{
 		OnlyXDP: o.IO == AFXDP, OnlyPacket: o.IO == AFPacket, Generic: o.Generic, ZeroCopy: zeroCopy,
-		Jumbo: jumbo(s), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0,
+		Jumbo: s.Jumbo(), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0,
 	}
 }
 

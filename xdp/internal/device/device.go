@@ -12,6 +12,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/internal/packet"
 )
 
 // ErrGone means that no interface has the name.
@@ -91,6 +93,31 @@ func (s State) Hardware() bool { return s.Kind == "device" }
 
 // MaxFrame returns the length of the longest frame, with its Ethernet header and one VLAN tag.
 func (s State) MaxFrame() int { return s.MTU + 18 }
+
+// Jumbo reports whether a frame may be too long for one of the UMEM's.
+func (s State) Jumbo() bool { return s.MaxFrame() > packet.SmallMax }
+
+// Usable returns the state of an interface that can be a port.
+func (d *Device) Usable() (State, error) {
+	s, err := d.State()
+	switch {
+	case errors.Is(err, ErrGone):
+		return s, fmt.Errorf("%w: `ip link` lists the interfaces of this network namespace", err)
+	case err == nil && !s.Ethernet:
+		return s, errors.New("it does not carry Ethernet frames: use a NIC, a veth or a tap")
+	}
+	return s, err
+}
+
+// HasAddress reports whether this machine has an IPv4 address on the interface.
+func (d *Device) HasAddress() bool {
+	link, err := d.link()
+	if err != nil {
+		return false
+	}
+	addresses, _ := d.netlink.AddrList(link, unix.AF_INET)
+	return len(addresses) > 0
+}
 
 // State reads the interface's state.
 func (d *Device) State() (State, error) {

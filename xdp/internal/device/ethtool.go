@@ -30,6 +30,22 @@ func (d *Device) Queues() (rx, tx int) {
 	return max(1, int(channels[rxCount]+channels[combinedCount])), max(1, int(channels[txCount]+channels[combinedCount]))
 }
 
+// MaxQueues returns the most combined queues that the driver allows, or 0.
+func (d *Device) MaxQueues() int {
+	const maxCombined = 4
+	channels := [9]uint32{unix.ETHTOOL_GCHANNELS}
+	_ = d.ethtool(channels[:])
+	return int(channels[maxCombined])
+}
+
+// RxRing returns the size of the hardware's receive ring and the most that it could be, or zeros.
+func (d *Device) RxRing() (size, most int) {
+	const rxMax, rxPending = 1, 5 // in struct ethtool_ringparam
+	rings := [9]uint32{unix.ETHTOOL_GRINGPARAM}
+	_ = d.ethtool(rings[:])
+	return int(rings[rxPending]), int(rings[rxMax])
+}
+
 // Driver returns the name of the interface's driver, or "".
 func (d *Device) Driver() string {
 	info, err := unix.IoctlGetEthtoolDrvinfo(d.ioctl, d.name)

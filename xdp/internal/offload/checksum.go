@@ -7,42 +7,62 @@ import (
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
+// shortest is the length of a frame with IPv4, UDP and nothing else.
+const shortest = 14 + 20 + 8
+
 // FinishAll calls Finish for the packets that a glance cannot rule out.
 func FinishAll(pkts []packet.Packet) {
 	for _, p := range pkts {
 		// Slack bytes follow every packet, and what they hold can only cause a closer look.
-		p.Len += packet.Slack
-		frame := p.Bytes()
-		if suspect((*[packet.Slack]byte)(frame)) {
-			Finish(frame[:len(frame)-packet.Slack])
+		padded := p
+		padded.Len = shortest + packet.Slack
+		if p.Len >= shortest && suspect((*[shortest + packet.Slack]byte)(padded.Bytes())) {
+			Finish(p.Bytes())
 		}
 	}
 }
 
-// suspect decides for plain IPv4 without parsing, and leaves the rest to Finish.
-func suspect(h *[64]byte) bool {
+// suspect decides for TCP and UDP straight after an IP header, and leaves the rest to Finish.
+func suspect(frame *[shortest + packet.Slack]byte) bool {
+	type fromEtherType = [2 + 40 + 20]byte
+	h := (*fromEtherType)(frame[12:])
+	if be.Uint16(h[:]) == etherVLAN {
+		h = (*fromEtherType)(frame[16:])
+	}
 	var protocol byte
 	var pseudo uint64
-	var port, checksum uint16
-	switch be.Uint16(h[12:]) {
+	var transport *[20]byte
+	switch be.Uint16(h[:]) {
 	case etherIPv4:
-		if h[14] != 0x45 {
+		if h[2] != 0x45 {
 			return true
 		}
-		protocol, port, checksum = h[23], be.Uint16(h[36:]), be.Uint16(h[40:])
-		if protocol == protoTCP {
-			port, checksum = 0, be.Uint16(h[50:])
-		}
-		pseudo = uint64(be.Uint32(h[26:])) + uint64(be.Uint32(h[30:])) + uint64(be.Uint16(h[16:])-20)
-	case etherIPv6, etherVLAN, etherQinQ:
+		protocol, transport = h[2+9], (*[20]byte)(h[2+20:])
+		pseudo = halves(h[2+12:]) + uint64(be.Uint16(h[2+2:])-20)
+	case etherIPv6:
+		protocol, transport = h[2+6], (*[20]byte)(h[2+40:])
+		pseudo = halves(h[2+8:]) + halves(h[2+16:]) + halves(h[2+24:]) + halves(h[2+32:]) + uint64(be.Uint16(h[2+4:]))
+	case etherVLAN, etherQinQ:
 		return true
 	default:
 		return false
 	}
-	if protocol != protoTCP && protocol != protoUDP {
-		return protocol == protoIPv4 || protocol == protoIPv6 || protocol == protoGRE
+	switch unfinished := fold(pseudo + uint64(protocol)); protocol {
+	case protoTCP:
+		return be.Uint16(transport[16:]) == unfinished
+	case protoUDP:
+		port := be.Uint16(transport[2:])
+		return be.Uint16(transport[6:]) == unfinished || port == portVXLAN || port == portGeneve || port == portLinuxVXLAN
+	case protoIPv4, protoIPv6, protoGRE, protoHopByHop, protoRouting, protoOptions:
+		return true
 	}
-	return checksum == fold(pseudo+uint64(protocol)) || port == portVXLAN || port == portGeneve || port == portLinuxVXLAN
+	return false
+}
+
+// halves adds the two 32-bit words at the start of data.
+func halves(data []byte) uint64 {
+	word := be.Uint64(data)
+	return word>>32 + word&0xffffffff
 }
 
 // Finish finishes a TCP or UDP checksum that holds just the sum of the pseudo-header, which is how

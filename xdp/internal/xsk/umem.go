@@ -124,3 +124,14 @@ func Probe(ifindex, queue int, zeroCopy, multiBuffer bool) error {
 		return unix.Bind(fd, &unix.SockaddrXDP{Flags: bindFlags(zeroCopy, multiBuffer), Ifindex: uint32(ifindex), QueueID: uint32(queue)})
 	})
 }
+
+// Supported tries AF_XDP without touching an interface.
+func Supported() (multiBuffer bool, err error) {
+	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return false, fmt.Errorf("opening an AF_XDP socket: %w", err)
+	}
+	defer unix.Close(fd)
+	// The kernel checks the flags before it looks for the interface, and none has the index 0.
+	return errors.Is(unix.Bind(fd, &unix.SockaddrXDP{Flags: bindFlags(false, true)}), unix.ENODEV), nil
+}
