@@ -70,7 +70,24 @@ type Port struct {
 	RxBytes   uint64            `json:"rx_bytes"`
 	TxPackets uint64            `json:"tx_packets"`
 	TxBytes   uint64            `json:"tx_bytes"`
+	TxDrops   uint64            `json:"tx_drops"`
 	Lost      map[string]uint64 `json:"lost,omitempty"` // before the switch received them, by cause
+}
+
+// State returns UP or DOWN.
+func (p Port) State() string {
+	if p.Up {
+		return "UP"
+	}
+	return "DOWN"
+}
+
+// RxLost returns the sum of Lost.
+func (p Port) RxLost() (n uint64) {
+	for _, lost := range p.Lost {
+		n += lost
+	}
+	return n
 }
 
 // Queue is a row of the result of `queues`.

@@ -1,0 +1,61 @@
+package ctlwire
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// The commands whose argument is a file, or a command line, of the client's.
+const (
+	LoadProgram = "load_new_config_file"
+	SaveProgram = "write_config_to_file"
+	SaveState   = "serialize_state"
+	Shell       = "shell"
+)
+
+// Split appends the words of a command to dst. A comment starts with # or //, except that a file's
+// name may hold them. As in bmv2's prompt, a leading ? means help and a leading ! means shell.
+func Split(dst []string, line string) []string {
+	word, line := NextWord(line)
+	paths := word == LoadProgram || word == SaveProgram || word == SaveState
+	switch {
+	case strings.HasPrefix(word, "?"):
+		dst, word = append(dst, "help"), word[1:]
+	case strings.HasPrefix(word, "!"):
+		dst, word = append(dst, Shell), word[1:]
+	}
+	for ; word != "" || line != ""; word, line = NextWord(line) {
+		comment := strings.IndexByte(word, '#')
+		switch {
+		case comment == 0 || !paths && strings.HasPrefix(word, "//"):
+			return dst
+		case comment > 0 && !paths:
+			return append(dst, word[:comment])
+		case word != "":
+			dst = append(dst, word)
+		}
+	}
+	return dst
+}
+
+// NextWord returns the first word of the text, and what follows it.
+func NextWord(text string) (word, rest string) {
+	start := 0
+	for i := 0; i < len(text); {
+		size, blank := 1, text[i] == ' ' || text[i] >= '\t' && text[i] <= '\r'
+		if text[i] >= utf8.RuneSelf {
+			var r rune
+			r, size = utf8.DecodeRuneInString(text[i:])
+			// Files that were joined have byte-order marks in the middle.
+			blank = unicode.IsSpace(r) || r == '\ufeff'
+		}
+		if blank && i > start {
+			return text[start:i], text[i:]
+		}
+		if i += size; blank {
+			start = i
+		}
+	}
+	return text[start:], ""
+}

@@ -1,0 +1,108 @@
+// Package tracetext writes a packet's trace for people to read.
+package tracetext
+
+import (
+	"fmt"
+	"io"
+	"math/big"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/bmx-switch/bmx/internal/trace"
+)
+
+// Write writes a line for each event, all in one call of w.
+func Write(w io.Writer, events []trace.Event) error {
+	var text strings.Builder
+	for _, event := range events {
+		text.WriteString(Line(event) + "\n")
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+// Line describes one event, indented under the stage, state or table that it belongs to.
+func Line(e trace.Event) string {
+	var text string
+	switch e.Kind {
+	case trace.Stage:
+		text = "  " + e.Name
+	case trace.State:
+		text = "    state " + e.Name
+	case trace.Extract:
+		text = "      extract " + e.Name + fields(": ", e.Name+".", e.Fields, "")
+	case trace.Emit:
+		text = "    emit " + e.Name + fields(": ", e.Name+".", e.Fields, "")
+	case trace.ParserError:
+		text = "      parser error " + e.Name
+	case trace.Condition:
+		text = "    if " + e.Name + ": " + e.Result
+	case trace.Table:
+		text = "    table " + e.Name + fields(" [", "", e.Fields, "]") + ": " + e.Result
+	case trace.Action:
+		text = "      action " + e.Name + "(" + fields("", "", e.Fields, "") + ")"
+	case trace.Set:
+		text = "        " + e.Name + fields(": ", "", e.Fields, "")
+	case trace.Fate:
+		text = "  => " + e.Name
+		if e.Result != "" {
+			text += ": " + e.Result
+		}
+	default:
+		text = fmt.Sprintf("    %s %s%s %s", e.Kind, e.Name, fields(": ", "", e.Fields, ""), e.Result)
+	}
+	if e.Source != "" {
+		text += "  (" + e.Source + ")"
+	}
+	return printable(text)
+}
+
+func fields(before, prefix string, list []trace.Field, after string) string {
+	if len(list) == 0 {
+		return ""
+	}
+	words := make([]string, len(list))
+	for i, f := range list {
+		words[i] = strings.TrimPrefix(f.Name, prefix) + "=" + Value(f)
+	}
+	return before + strings.Join(words, " ") + after
+}
+
+// The JSON has no types, so a field's width and the end of its name are all that mark an address.
+var (
+	addressName = regexp.MustCompile(`(?i)(addr|address|src|dst|source|destination|mac|ip|ipv[46]|[st][ph]a|hop)$`)
+	hexName     = regexp.MustCompile(`(?i)(type|checksum|csum|flags|mask)$`)
+)
+
+// Value writes a field's value in a form that commands take.
+func Value(f trace.Field) string {
+	if addressName.MatchString(f.Name) && f.Width == 8*len(f.Value) {
+		if address, ok := netip.AddrFromSlice(f.Value); ok {
+			return address.String()
+		}
+		if f.Width == 48 {
+			return net.HardwareAddr(f.Value).String()
+		}
+	}
+	if f.Width > 64 || f.Width >= 8 && hexName.MatchString(f.Name) {
+		return fmt.Sprintf("0x%x", f.Value)
+	}
+	return new(big.Int).SetBytes(f.Value).String()
+}
+
+// printable keeps a name in the program from starting a line or steering a terminal.
+func printable(text string) string {
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.IsPrint(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return out.String()
+}
