@@ -31,17 +31,27 @@ func (c *Cache) Take(n int) []Frame {
 // New returns a packet of n bytes with Headroom before it, in a frame of the size it needs.
 // It fails if n is above MaxLen or no frame is free.
 func (c *Cache) New(n int) (Packet, bool) {
-	var one [1]Frame
-	got := one[:0]
-	if n <= SmallMax {
-		got = c.Take(1)
-	} else if n <= MaxLen {
-		got = one[:c.pool.spareLarge.pop(one[:])]
+	if n > SmallMax {
+		return c.NewLarge(n)
 	}
-	if len(got) == 0 {
+	return c.pool.place(c.Take(1), n)
+}
+
+// NewLarge is New, but takes a large frame however short the packet is.
+func (c *Cache) NewLarge(n int) (Packet, bool) {
+	if n > MaxLen {
 		return Packet{}, false
 	}
-	return Packet{Addr: c.pool.starts[got[0]] + Headroom, Len: uint32(n), Frame: got[0]}, true
+	var one [1]Frame
+	return c.pool.place(one[:c.pool.spareLarge.pop(one[:])], n)
+}
+
+// place makes a packet in the first of the frames, if there is one.
+func (p *Pool) place(frames []Frame, n int) (Packet, bool) {
+	if len(frames) == 0 {
+		return Packet{}, false
+	}
+	return Packet{Addr: p.starts[frames[0]] + Headroom, Len: uint32(n), Frame: frames[0]}, true
 }
 
 // From returns a new packet that holds a copy of data.

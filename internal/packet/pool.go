@@ -58,7 +58,9 @@ func NewPool(c Config) (*Pool, error) {
 		return nil, fmt.Errorf("mapping %d frames: %w", c.Small+c.Large, err)
 	}
 	p.umem = p.mapping[-lane.Address(&p.mapping[0])%hugePage:][:umemSize]
-	_ = unix.Madvise(p.umem, unix.MADV_HUGEPAGE) // only a hint: small pages work too
+	// Only hints. Large frames are used sparsely, so huge pages would waste memory there.
+	_ = unix.Madvise(p.mapping, unix.MADV_NOHUGEPAGE)
+	_ = unix.Madvise(p.umem, unix.MADV_HUGEPAGE)
 
 	base := lane.Address(&p.umem[0])
 	for f := range uint64(c.Small) {

@@ -79,6 +79,11 @@ func TestAPacketGetsTheFrameItNeeds(t *testing.T) {
 		}
 		c.Free(p.Frame)
 	}
+	p, ok := c.NewLarge(60)
+	if !ok || !pool.IsLarge(p.Frame) || p.Len != 60 {
+		t.Fatalf("a short packet in a large frame: got %+v", p)
+	}
+	c.Free(p.Frame)
 	c.Flush()
 	expectAllHome(t, pool)
 }

@@ -3,7 +3,7 @@
 package doctor
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"io"
 	"net"
@@ -46,24 +46,26 @@ func setting(path string) string {
 }
 
 // Examine writes a report on the kernel and on the named interfaces of the calling thread's network
-// namespace. With no names, it takes every Ethernet interface. The error is about named interfaces
-// that it could not examine; the report covers the rest.
+// namespace. With no names, it takes every Ethernet interface. The error is about the first interface
+// that it could not examine; the report is whole all the same.
 func Examine(w io.Writer, names ...string) error {
 	r := new(report)
 	r.examineKernel()
-	var errs []error
+	var first error
 	if len(names) == 0 {
-		all, err := net.Interfaces()
-		errs = append(errs, err)
+		var all []net.Interface
+		all, first = net.Interfaces()
 		for _, iface := range all {
 			if len(iface.HardwareAddr) == 6 {
-				_ = r.examineInterface(iface.Name) // it may have gone since
+				names = append(names, iface.Name)
 			}
 		}
 	}
 	for _, name := range names {
 		if err := r.examineInterface(name); err != nil {
-			errs = append(errs, fmt.Errorf("interface %q: %w", name, err))
+			r.heading("%q", name)
+			r.change("name another interface", "%v", err)
+			first = cmp.Or(first, fmt.Errorf("interface %q: %w", name, err))
 		}
 	}
 	if r.changes == 0 {
@@ -72,5 +74,5 @@ func Examine(w io.Writer, names ...string) error {
 		r.heading("Things to change: %d.", r.changes)
 	}
 	_, err := io.WriteString(w, r.text.String())
-	return errors.Join(append(errs, err)...)
+	return cmp.Or(first, err)
 }

@@ -26,7 +26,7 @@ func TestTheReportNamesEachProblemAndItsRemedy(t *testing.T) {
 		{"shaped", "shapes it (tbf)|tc qdisc del dev shaped root|run as af_packet", "Nothing to change", false},
 		{"down", "ip link set down up", "link is up", false},
 		{"", "good:|shaped:|down:", "lo:", false},
-		{"nosuch good", "good:", "nosuch", true},
+		{"nosuch good", "good:|no such interface", "Nothing to change", true},
 	} {
 		var out strings.Builder
 		err := l.Switch.Do(func() error { return doctor.Examine(&out, strings.Fields(test.names)...) })
