@@ -134,6 +134,15 @@ func (l *Learner) AckBatch(batch uint64) {
 	l.forget(batch)
 }
 
+// AckAll acknowledges every batch that was sent.
+func (l *Learner) AckAll() {
+	l.digest.mu.Lock()
+	defer l.digest.mu.Unlock()
+	for batch := range l.sent {
+		l.forget(batch)
+	}
+}
+
 // Reset forgets all samples and numbers batches from 0 again. Settings and subscribers stay.
 func (l *Learner) Reset() {
 	l.digest.mu.Lock()
