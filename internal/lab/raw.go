@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
@@ -87,4 +88,14 @@ func withTag(frame, auxdata []byte) []byte {
 		return frame
 	}
 	return slices.Insert(frame, 12, byte(aux.Vlan_tpid>>8), byte(aux.Vlan_tpid), byte(aux.Vlan_tci>>8), byte(aux.Vlan_tci))
+}
+
+// UDPFrame returns the shortest frame that the host would send to its gateway for an IPv4 address.
+func (h *Host) UDPFrame(to netip.Addr) []byte {
+	const size, discard = 60, 9
+	ip := slices.Concat([]byte{0x45, 0, 0, size - 14, 0, 0, 0, 0, 64, unix.IPPROTO_UDP, 0, 0}, h.Addr().AsSlice(), to.AsSlice())
+	binary.BigEndian.PutUint16(ip[10:], Checksum(ip))
+	frame := make([]byte, size)
+	copy(frame, slices.Concat([]byte(h.GatewayMAC), h.MAC, []byte{8, 0}, ip, []byte{0, discard, 0, discard, 0, size - 34}))
+	return frame
 }
