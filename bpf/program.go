@@ -5,7 +5,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
-	"github.com/cilium/ebpf/btf"
+
+	"github.com/bmx-switch/bmx/internal/kfunc"
 )
 
 const (
@@ -39,7 +40,7 @@ func redirect(sockets, missed *ebpf.Map) asm.Instructions {
 
 // restoreTag puts a VLAN tag that travels beside the packet back into it. It builds the first
 // sixteen bytes of the tagged frame on the stack: two addresses, the tag's type and its value.
-func restoreTag(readTag btf.TypeID) asm.Instructions {
+func restoreTag(readTag uint32) asm.Instructions {
 	const addresses, tagType, tagValue = -16, -4, -2
 	onStack := func(r asm.Register, offset int32) asm.Instructions {
 		return asm.Instructions{asm.Mov.Reg(r, asm.RFP), asm.Add.Imm(r, offset)}
@@ -66,14 +67,4 @@ func restoreTag(readTag btf.TypeID) asm.Instructions {
 }
 
 // tagReader finds the kernel function that reads a packet's VLAN tag. Linux has it from 6.8.
-var tagReader = sync.OnceValues(func() (btf.TypeID, error) {
-	kernel, err := btf.LoadKernelSpec()
-	if err != nil {
-		return 0, err
-	}
-	var f *btf.Func
-	if err := kernel.TypeByName("bpf_xdp_metadata_rx_vlan_tag", &f); err != nil {
-		return 0, err
-	}
-	return kernel.TypeID(f)
-})
+var tagReader = sync.OnceValues(func() (uint32, error) { return kfunc.Find("bpf_xdp_metadata_rx_vlan_tag") })

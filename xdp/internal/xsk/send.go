@@ -30,7 +30,9 @@ type Sender struct {
 func (s *Sender) Room(c *packet.Cache) int {
 	room := s.reclaim(c)
 	if room < s.TxFrames/2 {
-		s.kick()
+		if !s.kick() && s.ZeroCopy && (s.BusyPoll || s.tx.needsWakeup()) {
+			_ = ring.WakeSend(s.fd) // a driver completes frames only when it runs
+		}
 		room = s.reclaim(c)
 	}
 	return max(0, room)
