@@ -1,0 +1,135 @@
+package jit
+
+import (
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/trace"
+	"github.com/bmx-switch/bmx/jit/internal/emit"
+	"github.com/bmx-switch/bmx/jit/internal/run"
+)
+
+// Column holds one word for each of the up to 64 packets of a batch.
+type Column = [lane.Width]uint64
+
+// Lanes is some packets of a batch, in two forms. It is never empty.
+type Lanes struct {
+	Mask uint64  // bit i is set for the packet in lane i
+	List []uint8 // the lanes, in arrival order
+}
+
+// Batch is one worker's packets, with the closures that work on them.
+//
+// A packet that leaves a stage stays intact in its lane until the next Load or Restore, so its next
+// stage can Run there. Otherwise it is parked, under its frame's number, for any batch of the same Code.
+type Batch struct {
+	Worker int
+	Host   any // the caller's own state, for its hooks
+	Tracer func(lane uint8, e trace.Event)
+
+	code    *Code
+	machine *emit.Machine
+	parking []*run.Parking // by stage
+	records Column
+
+	// What the first stage reads before it writes, and so must find 0.
+	flags   []*lane.Mask
+	columns []*Column
+}
+
+// NewBatch makes the closures for one worker, which gets new frames from cache.
+func (c *Code) NewBatch(worker int, cache *packet.Cache) *Batch {
+	b := &Batch{Worker: worker, code: c, parking: make([]*run.Parking, len(c.plan.Stages))}
+	b.machine = emit.New(c.plan, emit.Config{
+		Instance: c.instance, Worker: worker, Cache: cache, Seed: c.options.Seed, Host: b, Log: c.options.Log, Profile: c.profile,
+		Trace: func(lane uint8, e trace.Event) {
+			if b.Tracer != nil {
+				b.Tracer(lane, e)
+			}
+		},
+	})
+	for s := range b.parking {
+		if c.Reachable(Stage(s)) {
+			b.parking[s] = b.machine.NewParking(b.machine.Live(s))
+		}
+	}
+	b.flags, b.columns = b.machine.Live(0)
+	return b
+}
+
+// Load puts up to 64 fresh packets in the first lanes, for the Entry stage.
+func (b *Batch) Load(pkts []packet.Packet) lane.Mask {
+	for _, flag := range b.flags {
+		*flag = 0
+	}
+	for _, c := range b.columns {
+		clear(c[:len(pkts)])
+	}
+	return b.machine.Load(pkts)
+}
+
+// Run takes packets through a stage. Each ends in exactly one Exit hook, which must not call Run.
+func (b *Batch) Run(s Stage, m lane.Mask) {
+	if m != 0 {
+		b.machine.Run(int(s), m)
+	}
+}
+
+// Input returns the column to fill for an input, or nil if no stage reads it.
+func (b *Batch) Input(in Input) *Column { return b.machine.Column(in.v) }
+
+// Packet returns the packet in a lane. Its bytes are those of its last deparsing, or as received.
+func (b *Batch) Packet(i uint8) packet.Packet { return b.machine.Packet(i) }
+
+// Packets appends the packets in some lanes.
+func (b *Batch) Packets(lanes lane.List, dst []packet.Packet) []packet.Packet {
+	s := b.machine.State
+	for _, i := range lanes {
+		dst = append(dst, s.Packet(i))
+	}
+	return dst
+}
+
+func (c *Code) record(f packet.Frame) uint64 { return lane.Address(&c.records[uint64(f)*c.recordSize]) }
+
+func (b *Batch) findRecords(lanes lane.List) {
+	for _, i := range lanes {
+		b.records[i&lane.Last] = b.code.record(b.machine.Frames[i&lane.Last])
+	}
+}
+
+// Save parks packets that have left for a stage.
+func (b *Batch) Save(s Stage, lanes Lanes) {
+	if lanes.Mask != 0 {
+		b.findRecords(lanes.List)
+		b.parking[s].Save(lanes.Mask, &b.records)
+	}
+}
+
+// Copy parks a copy of the packet in a lane, for a stage. It fails if no frame is free.
+func (b *Batch) Copy(s Stage, i uint8) (packet.Packet, bool) {
+	p, ok := b.machine.State.Cache.From(b.Packet(i).Bytes())
+	if ok {
+		b.records[i] = b.code.record(p.Frame)
+		b.parking[s].Save(1<<i, &b.records)
+	}
+	return p, ok
+}
+
+// Duplicate parks a copy of a parked packet. It fails if no frame is free.
+func (b *Batch) Duplicate(_ Stage, parked packet.Packet) (packet.Packet, bool) {
+	p, ok := b.machine.State.Cache.From(parked.Bytes())
+	if c, size := b.code, int(b.code.recordSize); ok {
+		copy(lane.Bytes(c.record(p.Frame), size), lane.Bytes(c.record(parked.Frame), size))
+	}
+	return p, ok
+}
+
+// Restore puts up to 64 packets that are parked for a stage in the first lanes. They stay parked too.
+func (b *Batch) Restore(s Stage, pkts []packet.Packet) lane.Mask {
+	m := b.machine.Load(pkts)
+	if m != 0 {
+		b.findRecords(b.machine.List(m))
+		b.parking[s].Restore(m, &b.records)
+	}
+	return m
+}

@@ -1,0 +1,131 @@
+package emit
+
+import (
+	"math/bits"
+
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
+	"github.com/bmx-switch/bmx/jit/internal/kernel"
+)
+
+var comparisons = map[ir.Op]func(l lane.List, m lane.Mask, a, b *column) lane.Mask{
+	ir.Eq: kernel.Equal, ir.Lt: kernel.Less, ir.LtSigned: kernel.LessSigned,
+}
+
+var withins = map[byte]func(l lane.List, m lane.Mask, c *column, off, mask, low, span uint64) lane.Mask{
+	'C': kernel.WithinColumn, 'H': kernel.WithinHeader, 'R': kernel.WithinRecord,
+}
+
+// test returns a closure that finds the packets for which x, which is 0 or 1, holds. It adds no op:
+// the closure computes what it needs, for the packets that it is asked about.
+func (e *emitter) test(x *ir.Expr) (t test) {
+	defer func(inUse int) { e.inUse = inUse }(e.inUse)
+	ops := e.nested(func() { t = e.lastTest(x) })
+	if len(ops) == 0 {
+		return t
+	}
+	last := t
+	return func(m lane.Mask) lane.Mask {
+		runAll(ops, m)
+		return last(m)
+	}
+}
+
+func (e *emitter) lastTest(x *ir.Expr) test {
+	switch {
+	case x.Op == ir.Const:
+		k := -x.K
+		return func(m lane.Mask) lane.Mask { return m & k }
+	case !isTest(x):
+		return not(e.compare(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}))
+	case x.Op == ir.Read:
+		flag := e.flag(x.Var)
+		return func(m lane.Mask) lane.Mask { return m & *flag }
+	case x.Op == ir.Valid:
+		h := e.header(x.At.Header)
+		return func(m lane.Mask) lane.Mask { return m & h.Valid }
+	case x.Op == ir.And:
+		return and(e.test(x.A), e.test(x.B))
+	case x.Op == ir.Or:
+		return not(and(not(e.test(x.A)), not(e.test(x.B))))
+	case x.Op == ir.Xor && x.B.Is(1):
+		return not(e.test(x.A))
+	case x.Op == ir.Xor:
+		a, b := e.test(x.A), e.test(x.B)
+		return func(m lane.Mask) lane.Mask { return a(m) ^ b(m) }
+	}
+	return e.compare(x)
+}
+
+func not(t test) test { return func(m lane.Mask) lane.Mask { return m &^ t(m) } }
+
+func and(a, b test) test {
+	return func(m lane.Mask) lane.Mask {
+		if m = a(m); m == 0 {
+			return 0
+		}
+		return b(m)
+	}
+}
+
+func (e *emitter) compare(x *ir.Expr) test {
+	s := e.State
+	switch {
+	case x.Op == ir.Lt && x.A.Op == ir.Const && x.A.K < all:
+		return not(e.compare(&ir.Expr{Op: ir.Lt, A: x.B, B: ir.NewConst(x.A.K + 1)}))
+	case x.Op == ir.Lt && x.A.Op == ir.Len && x.B.Op == ir.Const:
+		need := x.B.K
+		return func(m lane.Mask) lane.Mask {
+			if s.MinLen >= need {
+				return 0
+			}
+			return kernel.WithinColumn(s.List(m), m, &s.Len, 0, all, 0, need-1)
+		}
+	case x.Op != ir.LtSigned && x.B.Op == ir.Const:
+		return e.compareWith(x.Op, x.A, x.B.K)
+	case x.Op == ir.Eq && x.A.Op == ir.Fold && x.A.A.Op == ir.Span && x.B.Op == ir.Load && isTwoBytes(x.B.At):
+		w, field := e.window(x.A.A), e.place(x.B.At)
+		return func(m lane.Mask) lane.Mask {
+			w.find(m)
+			base, off := field.read(m)
+			return kernel.SumMatches(s.List(m), m, base, off, &w.Window)
+		}
+	}
+	compare, a, b := comparisons[x.Op], e.column(x.A), e.column(x.B)
+	return func(m lane.Mask) lane.Mask { return compare(s.List(m), m, a, b) }
+}
+
+func isTwoBytes(at ir.Bits) bool { return at.Width == 16 && at.Off%8 == 0 }
+
+// compareWith compares a field with a constant where the field lies, by moving the constant instead.
+func (e *emitter) compareWith(op ir.Op, x *ir.Expr, k uint64) test {
+	t := single(x)
+	low, span := k, uint64(0)
+	if op == ir.Lt {
+		low, span = 0, k-1
+	}
+	// The order of values survives the rotation unless that carries some of their bits round.
+	back := -t.rot & 63
+	if low&^t.mask != 0 || op == ir.Lt && bits.Len64(t.mask|span)+back > 64 {
+		t, back = term{&ir.Expr{Op: ir.Or, A: x, B: ir.NewConst(0), Ones: x.Ones}, 0, all}, 0
+	}
+	mask, low, span := bits.RotateLeft64(t.mask, back), bits.RotateLeft64(low, back), span<<back
+	s, within, o := e.State, withins[t.kind()], e.operands([]term{t})
+	compare := func(m lane.Mask) lane.Mask {
+		o.find(m)
+		return within(s.List(m), m, o.terms[0].Col, o.terms[0].Off, mask, low, span)
+	}
+	seen, _, _ := e.tagOf(t.source)
+	if seen == nil {
+		return compare
+	}
+	return func(m lane.Mask) lane.Mask {
+		switch {
+		case m&^seen.lanes != 0 || (seen.or^seen.and)&mask != 0:
+			return compare(m)
+		case seen.or&mask-low <= span:
+			return m
+		}
+		return 0
+	}
+}

@@ -1,0 +1,72 @@
+package emit
+
+import (
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
+	"github.com/bmx-switch/bmx/jit/internal/limb"
+)
+
+func (e *emitter) instr(in *ir.Instr) {
+	if emit := emitters[in.Kind]; emit != nil {
+		emit(e, in)
+		return
+	}
+	panic("emit: no closure for " + in.String())
+}
+
+var emitters = map[ir.Kind]func(*emitter, *ir.Instr){
+	ir.Assign: (*emitter).assign, ir.Wide: (*emitter).wide, ir.Func: (*emitter).function,
+
+	ir.Store: (*emitter).store, ir.Fill: (*emitter).fill, ir.Extract: (*emitter).extract, ir.Skip: (*emitter).skip,
+	ir.Validate: (*emitter).validate, ir.Invalidate: (*emitter).invalidate, ir.CopyHeader: (*emitter).copyHeader,
+	ir.ReadVarbit: (*emitter).readVarbit, ir.WriteVarbit: (*emitter).writeVarbit, ir.Shift: (*emitter).shift,
+	ir.Rewind: (*emitter).rewind, ir.Deparse: (*emitter).deparse, ir.Truncate: (*emitter).truncate,
+
+	ir.Lookup: (*emitter).lookup, ir.Resolve: (*emitter).resolve, ir.Account: (*emitter).account,
+
+	ir.Hash: (*emitter).hash, ir.InSet: (*emitter).inSet, ir.Random: (*emitter).draw,
+	ir.ReadCell: (*emitter).readCell, ir.WriteCell: (*emitter).writeCell,
+	ir.Count: (*emitter).count, ir.Meter: (*emitter).meter,
+
+	ir.Digest: (*emitter).digest, ir.Log: (*emitter).log, ir.Note: (*emitter).note,
+}
+
+func (e *emitter) assign(in *ir.Instr) {
+	if v := in.Outs[0]; v.IsFlag() {
+		flag, holds := e.flag(v), e.test(in.Args[0])
+		e.add(func(m lane.Mask) { *flag = holds(m) | *flag&^m })
+	} else {
+		e.into(e.Column(v), in.Args[0])
+	}
+}
+
+func (e *emitter) function(in *ir.Instr) {
+	call, buffer := in.Data.(*ir.Function).Bind(e.args(in.Args), e.outs(in)), new(lane.Buffer)
+	e.add(func(m lane.Mask) { call(m, lane.Expand(m, buffer)) })
+}
+
+// gather copies one packet's words out of their columns.
+func gather(words []uint64, columns []*column, i uint8) {
+	for k, c := range columns {
+		words[k] = c[i&lane.Last]
+	}
+}
+
+func (e *emitter) wide(in *ir.Instr) {
+	s, args, outs := e.State, e.args(in.Args), e.outs(in)
+	words, result, other := make([]uint64, len(args)), make([]uint64, len(outs)), make([]uint64, len(outs))
+	apply := map[ir.Op]func(z, x, y []uint64){
+		ir.Add: limb.Add, ir.Sub: limb.Sub, ir.Mul: limb.Mul, ir.Shl: limb.Shl, ir.Sar: limb.Sar,
+		ir.Div: func(z, x, y []uint64) { limb.Divide(z, other, x, y) },
+		ir.Mod: func(z, x, y []uint64) { limb.Divide(other, z, x, y) },
+	}[in.Data.(ir.Op)]
+	e.add(func(m lane.Mask) {
+		for _, i := range s.List(m) {
+			gather(words, args, i)
+			apply(result, words[:len(result)], words[len(result):])
+			for k, out := range outs {
+				out[i&lane.Last] = result[k]
+			}
+		}
+	})
+}

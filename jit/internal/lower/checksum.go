@@ -1,0 +1,170 @@
+package lower
+
+import (
+	"slices"
+
+	"github.com/bmx-switch/bmx/internal/hash"
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
+)
+
+// message gathers the input of a hash.
+type message struct {
+	ir.Message
+	values []*ir.Expr
+}
+
+// addBits appends width bits of n, which count only while h, if there is one, is valid.
+func (l *Lowerer) addBits(m *message, n *Num, width int, h *program.Header) {
+	for i, word := range slices.Backward(l.Words(Low(n, width), wordsFor(width))) {
+		m.Parts = append(m.Parts, ir.Part{Width: min(64, width-64*i), Header: h})
+		m.values = append(m.values, word)
+	}
+}
+
+func (l *Lowerer) addField(m *message, f program.FieldRef) {
+	switch h := f.Header; {
+	case f.Field == h.Type.Varbit:
+		m.Parts, m.values = append(m.Parts, ir.Part{Header: h, Varbit: true}), append(m.values, ir.NewConst(0))
+	case h.Metadata:
+		l.addBits(m, l.rawField(f, false), f.Field.Width, nil)
+	default:
+		l.addBits(m, l.rawField(f, false), f.Field.Width, h)
+	}
+}
+
+// calculate lowers use with the result of a calculation.
+func (l *Lowerer) calculate(c *program.Calculation, use func(*Num)) {
+	m := &message{Message: ir.Message{Func: l.Instance.Hashes[c.Index], Algorithm: c.Algorithm}}
+	for _, e := range c.Inputs {
+		switch e.Op {
+		case program.FieldOf:
+			l.addField(m, e.Field)
+		case program.HeaderOf:
+			for _, f := range e.Header.Type.Fields {
+				l.addField(m, program.FieldRef{Header: e.Header, Field: f})
+			}
+		case program.Payload:
+			m.Payload = true
+		default:
+			l.addBits(m, Big(e.Int), e.Width, nil)
+		}
+	}
+	l.hash(m, use)
+}
+
+// Hash returns the hash of some fields, which bits of 0 in front bring to whole bytes.
+func (l *Lowerer) Hash(algorithm string, values []*Num, widths []int) (result *Num) {
+	m, total := l.newMessage(algorithm), 0
+	for _, width := range widths {
+		total += width
+	}
+	l.addBits(m, Const(0), -total&7, nil)
+	for i, n := range values {
+		l.addBits(m, n, widths[i], nil)
+	}
+	l.hash(m, func(n *Num) { result = n })
+	return result
+}
+
+func (l *Lowerer) newMessage(algorithm string) *message {
+	f, err := hash.New(algorithm)
+	if err != nil {
+		l.Failf("%w", err)
+	}
+	return &message{Message: ir.Message{Func: f, Algorithm: algorithm}}
+}
+
+// hash leaves out the fields of invalid headers, as bmv2 does. Packets whose headers are all valid
+// take a path of their own, on which the message has a fixed shape.
+func (l *Lowerer) hash(m *message, use func(*Num)) {
+	if m.Payload {
+		cursor := ir.NewRead(l.cursor)
+		m.values = append(m.values, cursor, l.limited(ir.Binary(ir.Sub, ir.NewLen(), cursor)))
+	}
+	path := func(shape ir.Message) func() {
+		return func() {
+			outs := l.Temps(64)
+			l.Emit(ir.Instr{Kind: ir.Hash, Data: &shape, Args: slices.Clone(m.values), Outs: outs})
+			use(Vars(64, outs...))
+		}
+	}
+	fixed, allValid, seen := m.Message, ir.NewConst(1), map[*program.Header]bool{nil: true}
+	fixed.Parts = slices.Clone(m.Parts)
+	for i, p := range m.Parts {
+		if !seen[p.Header] {
+			seen[p.Header], allValid = true, ir.Binary(ir.And, allValid, l.valid(p.Header))
+		}
+		if !p.Varbit {
+			fixed.Parts[i].Header = nil
+		}
+	}
+	if allValid.Is(1) || hash.Ordered(m.Func) {
+		path(m.Message)()
+		return
+	}
+	l.when(allValid, path(fixed), path(m.Message))
+}
+
+// checksum lowers use with what a checksum's field should hold, for the packets that meet its condition.
+func (l *Lowerer) checksum(c *program.Checksum, use func(*Num)) {
+	l.place = c.Place
+	cond := Const(1)
+	if c.Condition != nil {
+		cond = l.Number(c.Condition)
+	}
+	l.If(cond, func() {
+		if c.Calculation != nil {
+			l.calculate(c.Calculation, use)
+			return
+		}
+		h, m := c.Target.Header, l.newMessage("csum16")
+		for _, f := range h.Type.Fields {
+			if f == c.Target.Field {
+				l.addBits(m, Const(0), f.Width, nil)
+			} else {
+				l.addField(m, program.FieldRef{Header: h, Field: f})
+			}
+		}
+		l.when(l.valid(h), func() { l.hash(m, use) }, nil)
+	}, nil)
+}
+
+func (l *Lowerer) verifyChecksums() {
+	l.SetField(l.ChecksumError, Const(0))
+	for _, c := range l.Program.Checksums {
+		if !c.Verify {
+			continue
+		}
+		l.when(l.valid(c.Target.Header), func() {
+			l.checksum(c, func(sum *Num) {
+				wrong := Binary(program.Ne, sum, Low(l.rawField(c.Target, false), 64))
+				l.SetField(l.ChecksumError, Binary(program.BitOr, l.Field(l.ChecksumError), wrong))
+			})
+		}, nil)
+	}
+}
+
+// Deparse lowers a deparser, and the update of checksums that starts it.
+func (l *Lowerer) Deparse(d *program.Deparser) {
+	defer l.enter(d.Name)()
+	for _, c := range l.Program.Checksums {
+		if c.Update {
+			l.checksum(c, func(sum *Num) {
+				l.SetField(c.Target, sum)
+				l.noteSet(c.Target)
+			})
+		}
+	}
+	for _, p := range d.Primitives {
+		l.call(p)
+	}
+	l.place = d.Place
+	for _, h := range d.Order {
+		l.noteHeader("emit", h)
+	}
+	failed := l.Unit.NewVar("failed", 1)
+	l.Emit(ir.Instr{Kind: ir.Deparse, Data: d, Args: []*ir.Expr{ir.NewRead(l.cursor)}, Outs: []*ir.Var{failed}})
+	l.assign(l.cursor, ir.NewConst(0))
+	l.when(ir.NewRead(failed), func() { l.Failure("no_buffer") }, nil)
+}

@@ -1,0 +1,235 @@
+package pass
+
+import (
+	"slices"
+
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
+)
+
+// maxFacts bounds blocks times variables, so that a huge program loads in proportion to its size.
+const maxFacts = 1 << 26
+
+var zero, one = ir.NewConst(0), ir.NewConst(1)
+
+// facts holds, for each shared variable and then each header's validity, its constant or nil.
+// Blocks share one until they differ.
+type facts []*ir.Expr
+
+type folder struct {
+	slot        []int
+	headers     map[*program.Header]int
+	firstHeader int
+	local       []*ir.Expr
+
+	now   facts
+	owned bool
+}
+
+// fold follows constants through the whole unit, across stages, and removes the branches that they
+// decide. This is what makes a feature free for the programs that do not use it: if nothing sets
+// the request for a clone, the test for one goes, and the stage behind it.
+func fold(u *ir.Unit) {
+	blocks := u.Blocks()
+	shared, slot := u.SharedVars(blocks)
+	f := &folder{slot: slot, headers: map[*program.Header]int{}, firstHeader: len(shared), local: make([]*ir.Expr, len(u.Vars))}
+	for _, b := range blocks {
+		for _, in := range b.Instrs {
+			if h := in.At.Header; h != nil && f.headers[h] == 0 {
+				f.headers[h] = len(f.headers) + 1
+			}
+		}
+	}
+	size := len(shared) + len(f.headers) + 1
+	if len(blocks)*size > maxFacts {
+		return
+	}
+	before, stale := make([]facts, u.BlockLimit()), make([]bool, u.BlockLimit())
+	before[blocks[0].ID], stale[blocks[0].ID] = slices.Repeat(facts{zero}, size), true
+	for again := true; again; {
+		again = false
+		for _, b := range blocks {
+			if !stale[b.ID] {
+				continue
+			}
+			stale[b.ID] = false
+			f.block(b, before[b.ID], false, func(next *ir.Block, known facts) {
+				if merged, changed := meet(before[next.ID], known); changed {
+					before[next.ID], stale[next.ID], again = merged, true, true
+				}
+			})
+		}
+	}
+	for _, b := range blocks {
+		if before[b.ID] != nil {
+			f.block(b, before[b.ID], true, func(*ir.Block, facts) {})
+		}
+	}
+}
+
+func same(a, b *ir.Expr) bool { return a == b || a != nil && b != nil && a.K == b.K }
+
+func meet(old, next facts) (merged facts, changed bool) {
+	if old == nil {
+		return next, true
+	}
+	if &old[0] == &next[0] {
+		return old, false
+	}
+	for i, k := range old {
+		if k != nil && !same(k, next[i]) {
+			if !changed {
+				old, changed = slices.Clone(old), true
+			}
+			old[i] = nil
+		}
+	}
+	return old, changed
+}
+
+// block takes the facts through b and hands them to the successors that can be reached.
+func (f *folder) block(b *ir.Block, known facts, rewrite bool, flow func(*ir.Block, facts)) {
+	f.now, f.owned = known, false
+	for i, in := range b.Instrs {
+		if rewrite {
+			f.rewrite(in)
+		}
+		if redundant := f.step(in); redundant && rewrite {
+			b.Instrs[i] = nil
+		}
+	}
+	if rewrite {
+		compact(b)
+		f.rewrite(b.End)
+	}
+	after := f.now
+	if b.End.Kind == ir.Branch || b.End.Kind == ir.Switch {
+		choice := b.End.Args[0].Rewrite(f.substitute)
+		if choice.Op == ir.Const {
+			if b.End.Kind == ir.Branch {
+				choice = ir.Not(choice)
+			}
+			next := b.Succs[min(choice.K, uint64(len(b.Succs)-1))]
+			if flow(next, after); rewrite {
+				b.JumpTo(next)
+			}
+			return
+		}
+		if b.End.Kind == ir.Branch {
+			for i, next := range b.Succs {
+				f.now, f.owned = after, false
+				f.assume(choice, i == 0)
+				flow(next, f.now)
+			}
+			return
+		}
+	}
+	for _, next := range b.Next() {
+		flow(next, after)
+	}
+}
+
+func (f *folder) rewrite(in *ir.Instr) {
+	for i, arg := range in.Args {
+		in.Args[i] = arg.Rewrite(f.substitute)
+	}
+}
+
+func (f *folder) value(v *ir.Var) *ir.Expr {
+	switch {
+	case v.Input:
+		return nil
+	case f.slot[v.ID] < 0:
+		return f.local[v.ID]
+	}
+	return f.now[f.slot[v.ID]]
+}
+
+func (f *folder) substitute(e *ir.Expr) *ir.Expr {
+	var k *ir.Expr
+	switch {
+	case e.Op == ir.Read:
+		k = f.value(e.Var)
+	case e.Op == ir.Valid:
+		// A header that nothing touches has the spare slot, which stays 0.
+		k = f.now[f.firstHeader+f.headers[e.At.Header]]
+	case e.Op == ir.Load && e.At.IfValid:
+		if valid := f.now[f.firstHeader+f.headers[e.At.Header]]; same(valid, zero) {
+			k = zero
+		}
+	}
+	if k == nil {
+		return e
+	}
+	return k
+}
+
+func (f *folder) set(slot int, k *ir.Expr) {
+	if same(f.now[slot], k) {
+		return
+	}
+	if !f.owned {
+		f.now, f.owned = slices.Clone(f.now), true
+	}
+	f.now[slot] = k
+}
+
+func (f *folder) setVar(v *ir.Var, k *ir.Expr) {
+	if slot := f.slot[v.ID]; slot >= 0 {
+		f.set(slot, k)
+	} else {
+		f.local[v.ID] = k
+	}
+}
+
+func (f *folder) setValid(h *program.Header, k *ir.Expr) { f.set(f.firstHeader+f.headers[h], k) }
+
+// step applies an instruction to the facts, and reports whether it changes nothing.
+func (f *folder) step(in *ir.Instr) (redundant bool) {
+	switch in.Kind {
+	case ir.Assign:
+		v, value := in.Outs[0], in.Args[0].Rewrite(f.substitute)
+		if value.Op == ir.Const {
+			redundant = f.slot[v.ID] >= 0 && same(f.value(v), value)
+			f.setVar(v, value)
+			return redundant
+		}
+		redundant = value.Op == ir.Read && value.Var == v
+	case ir.Extract, ir.Validate, ir.CopyHeader:
+		f.setValid(in.At.Header, one)
+	case ir.Invalidate:
+		f.setValid(in.At.Header, zero)
+	case ir.Rewind, ir.Deparse, ir.Shift:
+		k := zero
+		if in.Kind == ir.Shift {
+			k = nil
+		}
+		for slot := f.firstHeader; slot < len(f.now); slot++ {
+			f.set(slot, k)
+		}
+	}
+	for _, v := range in.Outs {
+		f.setVar(v, nil)
+	}
+	return redundant
+}
+
+// assume adds what follows from a condition's being true or false.
+func (f *folder) assume(cond *ir.Expr, holds bool) {
+	k := zero
+	if holds {
+		k = one
+	}
+	switch {
+	case !cond.IsBool():
+	case cond.Op == ir.Valid && f.headers[cond.At.Header] > 0:
+		f.setValid(cond.At.Header, k)
+	case cond.Op == ir.Read:
+		f.setVar(cond.Var, k)
+	case cond.Op == ir.Xor && cond.B.Is(1):
+		f.assume(cond.A, !holds)
+	case cond.Op == ir.And && holds, cond.Op == ir.Or && !holds:
+		f.assume(cond.A, holds)
+		f.assume(cond.B, holds)
+	}
+}

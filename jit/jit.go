@@ -1,0 +1,136 @@
+// Package jit compiles a P4 program into closures that each work on a batch of packets.
+//
+// It knows no architecture. An architecture describes a packet's way to a [Builder]: which parsers,
+// controls and deparsers run, in what order, and what happens between them. That description is
+// compiled together with the program, so whatever the program does not use costs nothing.
+//
+// Architectures and externs need [Builder], [Value], [Field], [Extern], [Call] and [Func].
+// [Compile], [Code] and [Batch] are for the engine.
+package jit
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/state"
+	"github.com/bmx-switch/bmx/jit/internal/layout"
+	"github.com/bmx-switch/bmx/jit/internal/lower"
+	"github.com/bmx-switch/bmx/jit/internal/pass"
+	"github.com/bmx-switch/bmx/jit/internal/run"
+)
+
+// Options are the choices of one compilation.
+type Options struct {
+	Pool         *packet.Pool // the frames whose packets may be parked
+	Seed         uint64       // for random numbers
+	LegacyStacks bool         // push and pop as older bmv2 did them
+	Trace        bool         // report each step to the batch's Tracer
+	Profile      bool         // measure each parser, table and deparser
+	Skip         []string     // passes to leave out
+	// Log is given the text of log_msg and of failed assertions, on a worker. It may be nil.
+	Log func(message []byte)
+}
+
+// Code is a compiled program, from which each worker makes its own Batch.
+type Code struct {
+	instance *state.Instance
+	options  Options
+	plan     *layout.Plan
+	profile  []atomic.Int64
+
+	records    []byte // a record for each frame, touched only when its packet is parked
+	recordSize uint64
+}
+
+// keyless is done while lowering; the other passes work on the IR.
+const keyless = "keyless"
+
+// Passes returns the names that Options.Skip takes.
+func Passes() []string { return append([]string{keyless}, pass.Names()...) }
+
+// Compile compiles a program, with the way through it that define describes.
+func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Code, error) {
+	for _, name := range o.Skip {
+		if !slices.Contains(Passes(), name) {
+			return nil, fmt.Errorf("there is no pass %q; the passes are %s", name, strings.Join(Passes(), ", "))
+		}
+	}
+	b := newBuilder(inst, lower.Options{LegacyStacks: o.LegacyStacks, Trace: o.Trace, CallKeyless: !slices.Contains(o.Skip, keyless)})
+	err := lower.Catch(func() error {
+		if err := define(b); err != nil {
+			return err
+		}
+		b.checkExterns()
+		return b.l.Finish()
+	})
+	if err != nil {
+		return nil, err
+	}
+	pass.Run(b.l.Unit, o.Skip)
+	c := &Code{instance: inst, options: o, plan: layout.New(b.l.Unit)}
+	if o.Profile {
+		c.profile = make([]atomic.Int64, len(c.plan.Unit.Sections))
+	}
+	if o.Pool != nil {
+		err = c.mapRecords()
+	}
+	return c, err
+}
+
+func (c *Code) mapRecords() (err error) {
+	vars := 0
+	for _, s := range c.plan.Stages {
+		if s != nil {
+			vars = max(vars, len(s.Live))
+		}
+	}
+	c.recordSize = run.RecordSize(c.plan.Slots, len(c.plan.Deparsers), vars)
+	c.records, err = unix.Mmap(-1, 0, int(c.recordSize)*c.options.Pool.Frames(),
+		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
+	if err != nil {
+		return fmt.Errorf("mapping %d bytes for each queued packet's headers and metadata: %w", c.recordSize, err)
+	}
+	return nil
+}
+
+// Close frees what parked packets used. No batch of the code may run afterwards.
+func (c *Code) Close() {
+	if c.records != nil {
+		_ = unix.Munmap(c.records) // it fails only for memory that is not mapped
+		c.records = nil
+	}
+}
+
+// Reachable reports whether any packet can come to a stage.
+func (c *Code) Reachable(s Stage) bool { return s >= 0 && c.plan.Stages[s] != nil }
+
+// Reads reports whether a stage uses an input.
+func (c *Code) Reads(s Stage, in Input) bool {
+	return c.Reachable(s) && slices.Contains(c.plan.Stages[s].Live, in.v)
+}
+
+// Ordered reports whether a stage's results may depend on the order of its packets.
+func (c *Code) Ordered(s Stage) bool { return c.Reachable(s) && c.plan.Stages[s].Ordered }
+
+// Section is the time spent in one parser, table or deparser, in a control outside its tables, or in
+// the architecture.
+type Section struct {
+	Name        string
+	Nanoseconds int64
+}
+
+// Profile returns the time so far of code compiled with Options.Profile.
+func (c *Code) Profile() (sections []Section) {
+	for i := range c.profile {
+		sections = append(sections, Section{c.plan.Unit.Sections[i], c.profile[i].Load()})
+	}
+	return sections
+}
+
+// String lists the program as the passes left it.
+func (c *Code) String() string { return c.plan.Unit.String() }
