@@ -1,0 +1,206 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/state"
+	"github.com/bmx-switch/bmx/jit"
+)
+
+// reapEvery is how often a switch looks whether the last packet of an old program has left.
+const reapEvery = 100 * time.Millisecond
+
+// Program is a P4 program compiled for one switch, with its own tables, counters and registers.
+type Program struct {
+	owner        *Switch
+	architecture Architecture
+	instance     *state.Instance
+	fast         *variant
+	traced       atomic.Pointer[variant] // compiled when first needed
+	used         bool                    // swapped in or discarded; under owner.mu
+
+	// parked counts its packets that outlast a round, in queues or looping. A worker raises it
+	// before it parks one, and lowers it when it has finished with the packet and its copies.
+	parked atomic.Int64
+}
+
+// variant is one compilation of a program. A parked packet can go on only in the one that parked it.
+type variant struct {
+	program *Program
+	code    *jit.Code
+	batches []*jit.Batch // by worker
+	traced  bool
+	layout
+}
+
+// Load compiles a program from p4c's JSON, and swaps it in with only its constant entries.
+func (s *Switch) Load(json []byte) error {
+	model, err := program.Load(json)
+	if err != nil {
+		return err
+	}
+	p, err := s.Prepare(model)
+	if err != nil {
+		return err
+	}
+	if err := s.Swap(p); err != nil {
+		p.Discard()
+		return err
+	}
+	return nil
+}
+
+// Prepare compiles a program while the old one goes on running. The caller fills its tables, and then
+// calls Swap or Discard. It is for package ctl; embedders call Load.
+func (s *Switch) Prepare(model *program.Program) (*Program, error) {
+	p := &Program{owner: s}
+	var names []string
+	for _, a := range s.config.Architectures {
+		if names = append(names, a.Name()); a.Recognizes(jit.View(model)) {
+			p.architecture = a
+			break
+		}
+	}
+	if p.architecture == nil {
+		return nil, fmt.Errorf("the program is for none of this switch's architectures (%s): compile it for one of them",
+			strings.Join(names, ", "))
+	}
+	var err error
+	if p.instance, err = state.New(model, state.Config{Workers: len(s.workers), RCU: s.rcu, Clock: s.Now}); err != nil {
+		return nil, err
+	}
+	if p.fast, err = p.compile(false); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *Program) compile(traced bool) (*variant, error) {
+	s, c := p.owner, &p.owner.config
+	v := &variant{program: p, traced: traced}
+	options := jit.Options{
+		Pool: s.pool, Seed: c.Seed, LegacyStacks: c.LegacyStacks, Skip: c.SkipPasses, Log: c.Log,
+		Trace: traced, Profile: c.Profile && !traced,
+	}
+	var err error
+	v.code, err = jit.Compile(p.instance, options, func(b *jit.Builder) error { return v.build(b, p.architecture) })
+	if err != nil {
+		return nil, err
+	}
+	v.findReads(v.code)
+	for _, w := range s.workers {
+		b := v.code.NewBatch(w.id, w.cache)
+		b.Host = w
+		if traced {
+			b.Tracer = w.record
+		}
+		v.batches = append(v.batches, b)
+	}
+	return v, nil
+}
+
+// prepareTracing compiles the program with trace operations, unless that has been done.
+func (p *Program) prepareTracing() error {
+	if p.traced.Load() != nil {
+		return nil
+	}
+	v, err := p.compile(true)
+	p.traced.Store(v)
+	return err
+}
+
+// Swap runs a prepared program in place of the old one, and returns once new packets see it. Packets
+// that are queued or looping finish in the old one, so none is lost or sees half of each.
+func (s *Switch) Swap(p *Program) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.view.Load()
+	switch {
+	case old.closed:
+		return errSwitchClosed
+	case p.owner != s || p.used:
+		return errors.New("a program is swapped in once, into the switch that prepared it: prepare it again")
+	}
+	if len(old.tracers) > 0 {
+		if err := p.prepareTracing(); err != nil {
+			return err
+		}
+	}
+	for _, port := range p.fast.virtualPorts {
+		if _, err := s.tm.Open(port); err != nil {
+			return err
+		}
+	}
+	p.used = true
+	s.publish(func(v *view) { v.program = p })
+	if old.program != nil {
+		s.retired = append(s.retired, old.program)
+		s.reap()
+	}
+	return nil
+}
+
+// reap releases the old programs that no packet needs any more. The caller holds s.mu.
+func (s *Switch) reap() {
+	s.retired = slices.DeleteFunc(s.retired, func(p *Program) bool {
+		idle := p.parked.Load() == 0
+		if idle {
+			p.release()
+		}
+		return idle
+	})
+	if len(s.retired) > 0 && s.reaper == nil {
+		s.reaper = time.AfterFunc(reapEvery, func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.reaper = nil
+			s.reap()
+		})
+	}
+}
+
+// release frees the compiled code. Stale notes may still point at the variants, so those let go of
+// all that they hold.
+func (p *Program) release() {
+	for _, v := range []*variant{p.fast, p.traced.Load()} {
+		if v != nil {
+			v.code.Close()
+			*v = variant{}
+		}
+	}
+}
+
+// Discard releases a program that was prepared and never swapped in.
+func (p *Program) Discard() {
+	p.owner.mu.Lock()
+	defer p.owner.mu.Unlock()
+	if !p.used {
+		p.used = true
+		p.release()
+	}
+}
+
+// Program returns the program that runs, or nil.
+func (s *Switch) Program() *Program { return s.view.Load().program }
+
+// Architecture returns the architecture that recognised the program.
+func (p *Program) Architecture() Architecture { return p.architecture }
+
+// Instance returns the program's tables and externs. It is for packages ctl and bench.
+func (p *Program) Instance() *state.Instance { return p.instance }
+
+// Profile returns the time spent in each part of the program so far, under Config.Profile.
+func (p *Program) Profile() []jit.Section {
+	p.owner.mu.Lock()
+	defer p.owner.mu.Unlock()
+	if p.fast.code == nil {
+		return nil
+	}
+	return p.fast.code.Profile()
+}

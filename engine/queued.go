@@ -1,0 +1,162 @@
+package engine
+
+import (
+	"math/bits"
+
+	"github.com/bmx-switch/bmx/internal/drop"
+	"github.com/bmx-switch/bmx/internal/lane"
+)
+
+// batchesPerTurn is the most batches that one port's queues send in a round.
+const batchesPerTurn = 8
+
+// enqueue parks the lanes that must wait, and gives them to their routes' queues.
+func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
+	lanes := w.list(waiting)
+	if !parked {
+		w.batch.Save(w.code.egress, lanes)
+		for k, p := range w.batch.Packets(lanes.List, w.scratch[:0]) {
+			w.hand.Packets[lanes.List[k]&lane.Last] = p
+		}
+	}
+	if w.code.traced {
+		w.traceQueued(lanes.List)
+	}
+	notes := w.sw.notes
+	if w.noted {
+		for _, i := range lanes.List {
+			notes[w.hand.Packets[i&lane.Last].Frame] = w.notes[i&lane.Last]
+		}
+	} else {
+		for _, i := range lanes.List {
+			notes[w.hand.Packets[i&lane.Last].Frame] = note{code: w.code}
+		}
+	}
+	w.code.program.parked.Add(int64(len(lanes.List)))
+
+	var full, noBuffer lane.Mask
+	for i := range w.routes {
+		if r := &w.routes[i]; r.lanes&waiting != 0 {
+			f, n := w.queues.Enqueue(r.queues, &w.hand, r.lanes&waiting, now)
+			full, noBuffer = full|f, noBuffer|n
+		}
+	}
+	if full|noBuffer != 0 {
+		w.dropLanes(w.list(full).List, drop.QueueFull)
+		w.dropLanes(w.list(noBuffer).List, drop.NoBuffer)
+		w.code.program.parked.Add(-int64(bits.OnesCount64(full | noBuffer)))
+	}
+}
+
+// serveQueues sends what is due from the ports that this worker serves, and reports whether there was
+// any. Packets of several ports run egress as one batch.
+func (w *worker) serveQueues() (moved bool) {
+	ports := w.queues.Serving()
+	if len(ports) == 0 {
+		return false
+	}
+	now := w.sw.Now()
+	w.hand.N, w.routes = 0, w.routes[:0]
+	for _, p := range ports {
+		e := w.endOf(p)
+		for range batchesPerTurn {
+			from := w.hand.N
+			w.queues.Dequeue(p, &w.hand, w.room(e, lane.Width-from), now)
+			if to := w.hand.N; to > from {
+				moved = true
+				w.routes = append(w.routes, route{port: p.Number(), lanes: lane.First(to) &^ lane.First(from), queues: p, end: e})
+				for i := from; i < to; i++ {
+					w.target[i&lane.Last] = uint64(p.Number())
+				}
+			}
+			if w.hand.N < lane.Width {
+				break
+			}
+			w.sendDequeued(now)
+		}
+	}
+	if w.hand.N > 0 {
+		w.sendDequeued(now)
+	}
+	return moved
+}
+
+// sendDequeued finishes the packets in hand, which have left their queues, and empties the hand.
+func (w *worker) sendDequeued(now int64) {
+	n := w.hand.N
+	w.noted = true
+	for i, p := range w.hand.Packets[:n] {
+		w.notes[i] = w.sw.notes[p.Frame]
+		w.notes[i].rank = w.nextRank()
+	}
+	// After a swap, or while tracing, a queue holds packets of more than one compilation. Each run of
+	// one has a turn, in which its first packet stands in for the lanes before it.
+	var claims claims
+	for from, to := 0, 0; from < n; from = to {
+		v := w.notes[from].code
+		for to = from + 1; to < n && w.notes[to].code == v; {
+			to++
+		}
+		for i := range from {
+			w.hand.Packets[i] = w.hand.Packets[from]
+		}
+		w.use(v)
+		w.batch.Restore(v.egress, w.hand.Packets[:to])
+		w.fillQueued(to, now)
+		w.egress(lane.First(to) &^ lane.First(from))
+		claims.add(v.program, to-from)
+	}
+	if len(w.sw.workers) > 1 {
+		// Once these are Done, other workers' packets pass straight, and must not overtake them.
+		for _, r := range w.routes {
+			if r.end != nil {
+				r.end.Service(w.cache)
+			}
+		}
+	}
+	w.queues.Done()
+	w.settle(0, 0)
+	claims.release()
+	w.hand.N, w.routes = 0, w.routes[:0]
+}
+
+// fillQueued fills the inputs of the first n packets, which have waited.
+func (w *worker) fillQueued(n int, now int64) {
+	if column := w.input(enqueueTime); column != nil {
+		for i, at := range w.hand.Arrival[:n] {
+			column[i] = microseconds(at)
+		}
+	}
+	if column := w.input(queueDelay); column != nil {
+		for i, at := range w.hand.Arrival[:n] {
+			column[i] = microseconds(max(uint64(now), at)) - microseconds(at)
+		}
+	}
+	if column := w.input(enqueueDepth); column != nil {
+		*column = w.hand.EnqueueDepth
+	}
+	if column := w.input(dequeueDepth); column != nil {
+		*column = w.hand.DequeueDepth
+	}
+}
+
+// claims is the share of Program.parked that a batch of packets holds until it has been finished.
+type claims struct {
+	n        int
+	programs [lane.Width]*Program
+	packets  [lane.Width]uint8
+}
+
+func (c *claims) add(p *Program, packets int) {
+	if c.n == 0 || c.programs[c.n-1] != p {
+		c.programs[c.n] = p
+		c.n++
+	}
+	c.packets[c.n-1] += uint8(packets)
+}
+
+func (c *claims) release() {
+	for i, p := range c.programs[:c.n] {
+		p.parked.Add(-int64(c.packets[i]))
+	}
+}
