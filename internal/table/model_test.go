@@ -11,6 +11,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table"
+	"github.com/bmx-switch/bmx/internal/table/search"
 )
 
 // rule is an entry of the linear search that the structures are held against.
@@ -188,13 +189,27 @@ func (t *trial) compare() {
 	for range lanes {
 		packets = append(packets, t.probe(t.rules))
 	}
+	want := make([]int, len(packets))
+	for n, p := range packets {
+		want[n] = linearSearch(t.rules, p)
+	}
 	keys := t.table.pack(packets, lanes)
-	records := keys[0] // the compiler may reuse a key's column
+	t.expect(keys, lanes, new(lane.Column), want)
+	t.expect(keys, lanes[:1], new(lane.Column), want)
+	first := *keys[0]
+	t.expect(keys, lanes, keys[0], want) // the compiler may reuse a key's column
+	*keys[0] = first
+	defer search.UsePortable()()
+	t.expect(keys, lanes, keys[0], want)
+}
+
+func (t *trial) expect(keys []*lane.Column, lanes lane.List, records *lane.Column, want []int) {
+	t.Helper()
 	or, and := t.table.reader.Lookup(keys, lanes, records)
 	wantOr, wantAnd := uint64(0), ^uint64(0)
 	for n, i := range lanes {
-		if got, want := markOf(records[i]), linearSearch(t.rules, packets[n]); got != want {
-			t.Fatalf("with %d entries, key %x gives %d, want %d", len(t.rules), []*big.Int(packets[n]), got, want)
+		if got := markOf(records[i]); got != want[n] {
+			t.Fatalf("with %d entries, lane %d gives %d, want %d", len(t.rules), i, got, want[n])
 		}
 		wantOr, wantAnd = wantOr|*lane.Word(records[i]), wantAnd&*lane.Word(records[i])
 	}
@@ -212,7 +227,7 @@ func (t *trial) churn(target, steps int) {
 		default:
 			t.change(t.IntN(4) > 0)
 		}
-		if step%(1+len(t.rules)/8) == 0 {
+		if step%(4+len(t.rules)/4) == 0 {
 			t.compare()
 		}
 	}

@@ -40,7 +40,7 @@ func (r *Reader) Empty() (record uint64, ok bool) {
 // and the AND of their tags. keys has a column for each key word, whose unused bits are 0.
 func (r *Reader) Lookup(keys []*lane.Column, lanes lane.List, records *lane.Column) (or, and uint64) {
 	v := r.table.view.Load()
-	if v.finder == nil {
+	if v.finder == nil || len(lanes) == 0 {
 		for _, i := range lanes {
 			records[i&lane.Last] = v.base + v.miss
 		}

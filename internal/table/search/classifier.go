@@ -26,7 +26,7 @@ const (
 	nodeRank   = 0
 	nodeNext   = 8
 	nodeRecord = 12
-	nodeLow    = 16 // of Ranges.Fields
+	nodeLow    = 16 // of Ranges.Fields, less the spare bits
 	nodeHigh   = 24 // of Ranges.Fields, with the spare bits set
 	nodeWords  = 32 // a mask and a value for each key word; with Ranges.Others, then a low and a high for each
 )
@@ -35,6 +35,7 @@ const (
 // chain is in order of rank.
 type tuple struct {
 	mask  []uint64
+	words []int // those where the mask is not 0
 	heads memory.Ref
 	shift uint8
 	best  uint64 // no rule in it has a lower rank
@@ -53,7 +54,9 @@ func stirred(sum, word uint64) uint64 { return bits.RotateLeft64(sum, 32) + word
 
 func maskedHash(value, mask []uint64) (sum uint64) {
 	for w, m := range mask {
-		sum = stir(sum, value[w]&m)
+		if m != 0 {
+			sum = stir(sum, value[w]&m)
+		}
 	}
 	return sum
 }
@@ -95,7 +98,7 @@ type Classifier struct {
 const (
 	maxStrays       = 3
 	creditPerUpdate = 8
-	headsPerRule    = 8
+	headsPerRule    = 4
 )
 
 // NewClassifier returns an empty classifier for keys of that many words.
@@ -108,7 +111,7 @@ func NewClassifier(a *memory.Arena, words int, ranges Ranges) *Classifier {
 // Finder implements Structure.
 func (c *Classifier) Finder() Finder {
 	if c.view == nil {
-		c.view = &classifierView{words: c.words, ranges: c.ranges}
+		c.view = &classifierView{ranges: c.ranges}
 		for _, t := range c.all() {
 			if t.rules > 0 {
 				c.view.tuples = append(c.view.tuples, t.tuple)
@@ -124,7 +127,7 @@ func (c *Classifier) nodeSize() int {
 	if len(c.ranges.Others) > 0 {
 		return nodeWords + 32*c.words
 	}
-	return nodeWords + 16*c.words
+	return nodeWords + 16*max(2, c.words)
 }
 
 // Insert implements Structure.
@@ -155,7 +158,7 @@ func (c *Classifier) newNode(r *Rule) memory.Ref {
 	node := c.arena.Alloc(c.nodeSize())
 	words, last := c.arena.Words(node, c.nodeSize()/8), c.words-1
 	words[nodeRank/8], words[nodeRecord/8] = r.Rank, uint64(r.Record)<<32
-	words[nodeLow/8], words[nodeHigh/8] = r.Low[last]&c.ranges.Fields, r.High[last]&c.ranges.Fields|c.ranges.Spare
+	words[nodeLow/8], words[nodeHigh/8] = r.Low[last]&c.ranges.Fields-c.ranges.Spare, r.High[last]&c.ranges.Fields|c.ranges.Spare
 	words = words[nodeWords/8:]
 	for w := range c.words {
 		words[2*w], words[2*w+1] = r.Mask[w], r.Value[w]

@@ -42,6 +42,11 @@ func (c *Classifier) build(mask []uint64, nodes []memory.Ref) *tenancy {
 	size := min(max(64, headsPerRule*len(nodes)), mostHeads(mask))
 	t := &tenancy{tuple: tuple{mask: mask, shift: uint8(64 - bits.Len(uint(size-1)))}, rules: len(nodes)}
 	t.heads = c.arena.Alloc(4 * t.size())
+	for w, m := range mask {
+		if m != 0 {
+			t.words = append(t.words, w)
+		}
+	}
 	rank := func(node memory.Ref) uint64 { return *c.arena.Word(node + nodeRank) }
 	slices.SortFunc(nodes, func(a, b memory.Ref) int { return cmp.Compare(rank(b), rank(a)) })
 	r := candidate{care: make([]uint64, c.words), value: make([]uint64, c.words)}

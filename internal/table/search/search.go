@@ -3,7 +3,7 @@
 // single atomic stores.
 //
 // Lookups run in passes over a whole selection. The inner loops avoid branches that depend on the key,
-// since flows come in random order, and so the cache misses of many lanes overlap.
+// since flows come in random order, and each pass asks for the cache lines that the next one will read.
 package search
 
 import (
@@ -43,35 +43,13 @@ type Finder interface {
 // Query is one reader's question, and its room to work.
 type Query struct {
 	at, word, best, found lane.Column
-	active, waiting       [lane.Width]uint8
+	active, waiting       lane.Buffer // lists of lanes, each with room for a store past its end
+	actives, waiters      int
 
 	Keys []*lane.Column
 	Base uint64 // the arena's
 	Miss uint64 // the Ref of the default record
 }
 
-// cached is about how many bytes of a table stay near the core. Prefetching pays only beyond it.
-const cached = 256 << 10
-
 // golden is 2^64 divided by the golden ratio, which as a multiplier spreads runs of keys evenly.
 const golden = 0x9e3779b97f4a7c15
-
-// finish turns each lane's Ref, or 0 for miss, into an address.
-func finish(base, miss uint64, refs *lane.Column, lanes lane.List, records *lane.Column) (or, and uint64) {
-	and = ^uint64(0)
-	_, _ = refs[0], records[0]
-	for _, i := range lanes {
-		record := base + orElse(refs[i&lane.Last], miss)
-		records[i&lane.Last] = record
-		tag := *lane.Word(record)
-		or, and = or|tag, and&tag
-	}
-	return or, and
-}
-
-// orElse returns ref, or other if that is 0. It is arithmetic because the compiler would use a branch
-// for a choice that feeds an address.
-func orElse(ref, other uint64) uint64 { return ref | (ref-1)>>32&other }
-
-// nonzero returns 1 or 0.
-func nonzero(v uint64) uint64 { return (v | -v) >> 63 }

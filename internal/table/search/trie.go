@@ -39,7 +39,7 @@ type trieRoot struct {
 	shift uint8      // brings the root's bits to the bottom of the first word
 	flat  bool       // the root takes the whole key
 	all   memory.Ref // the empty prefix's record, kept out of the cells so that changing it is cheap
-	masks []uint64   // a key's worth of words for each length
+	masks []uint64   // for each length, a key's worth of words and at least two
 	words int
 }
 
@@ -51,7 +51,7 @@ func NewTrie(a *memory.Arena, words, width int) *Trie {
 	root.shift, root.flat = uint8(64-start-root.bits), root.bits == width
 	root.cells = a.Alloc(4 << root.bits)
 	for length := 0; length <= 64*words && !root.flat; length++ {
-		for w := range words {
+		for w := range max(2, words) {
 			root.masks = append(root.masks, PrefixMask(length, w))
 		}
 	}

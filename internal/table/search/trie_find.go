@@ -5,114 +5,107 @@ import (
 	"github.com/bmx-switch/bmx/internal/table/memory"
 )
 
-// Find implements Finder. Each lane's cell is in q.at. The lanes that are at a branch take a step
-// together, and so do those at a guard, until all are at leaves.
+// Find implements Finder. The active lanes, which are in a branch, take a step together until none is
+// left. Then the lanes that wait at a guard do, and so on until all are at leaves.
 func (t *trieRoot) Find(q *Query, lanes lane.List, records *lane.Column) (or, and uint64) {
-	miss := orElse(uint64(t.all), q.Miss)
-	word := q.Keys[0]
+	miss, word, guards := orElse(uint64(t.all), q.Miss), q.Keys[0], fast.passGuards
+	cells, mask := q.Base+uint64(t.cells), uint64(1)<<t.bits-1
 	if t.flat {
-		return t.index(q.Base, miss, word, lanes, records)
+		return fast.index(q, lanes, miss, cells, mask, word, records)
 	}
 	if t.words > 1 {
 		q.word, word = *word, &q.word
 	}
-	for kinds, active := t.enter(q, word, lanes), lanes; kinds&3 != 0; {
-		branches, guards := q.sortLanes(active)
-		if guards > 0 {
-			t.passGuards(q, q.waiting[:guards])
-		}
-		q.descend(word, q.active[:branches])
-		copy(q.active[branches:], q.waiting[:guards])
-		active, kinds = q.active[:branches+guards], 0
-		for _, i := range active {
-			kinds |= q.at[i&lane.Last]
+	if t.words > 2 {
+		guards = passGuards
+	}
+	q.actives, q.waiters = 0, 0
+	fast.enter(q, lanes, word, cells, uint64(t.shift), mask)
+	for q.actives+q.waiters > 0 {
+		if active := q.active[:q.actives]; len(active) > 0 {
+			q.actives = 0
+			fast.descend(q, active, word)
+		} else {
+			waiting := q.waiting[:q.waiters]
+			q.waiters = 0
+			guards(q, waiting, t.masks)
 		}
 	}
-	return finish(q.Base, miss, &q.at, lanes, records)
+	return fast.finish(q, lanes, miss, &q.at, records)
 }
 
 // index is the whole search in a plain array.
-func (t *trieRoot) index(base, miss uint64, key *lane.Column, lanes lane.List, records *lane.Column) (or, and uint64) {
-	cells, mask := base+uint64(t.cells), uint64(1)<<t.bits-1
-	and = ^uint64(0)
-	_, _ = key[0], records[0]
+func index(q *Query, lanes lane.List, miss, cells, mask uint64, key, records *lane.Column) (or, and uint64) {
 	for _, i := range lanes {
-		record := base + orElse(memory.Cell(cells+key[i&lane.Last]&mask*4), miss)
-		records[i&lane.Last] = record
-		tag := *lane.Word(record)
-		or, and = or|tag, and&tag
+		q.at[i&lane.Last] = memory.Cell(cells + key[i&lane.Last]&mask*4)
 	}
-	return or, and
+	return finish(q, lanes, miss, &q.at, records)
 }
 
-// enter takes the step at the root, and returns the OR of the cells.
-func (t *trieRoot) enter(q *Query, word *lane.Column, lanes lane.List) (kinds uint64) {
-	cells, shift, mask := q.Base+uint64(t.cells), t.shift&63, uint64(1)<<t.bits-1
-	_ = word[0]
-	for _, i := range lanes {
-		cell := memory.Cell(cells + word[i&lane.Last]>>shift&mask*4)
-		q.at[i&lane.Last] = cell
-		kinds |= cell
-	}
-	return kinds
+// stepTable says what to do with a cell, by its low six bits, so that every kind takes the same path.
+type stepTable struct {
+	bits   [64]uint64 // which bits of the key word index it: how far to shift, and in the next byte how many
+	flags  [64]uint64 // the part of the cell that is not a Ref
+	branch [64]int    // 1 or 0
+	guard  [64]int    // 1 or 0
 }
 
-// sortLanes lists the lanes that are at a branch in q.active, and those at a guard in q.waiting.
-func (q *Query) sortLanes(lanes lane.List) (branches, guards uint64) {
-	_ = q.at[0]
-	for _, i := range lanes {
-		cell := q.at[i&lane.Last]
-		q.active[branches&lane.Last], q.waiting[guards&lane.Last] = i, i
-		branches += cell & cellBranch
-		guards += cell >> 1 &^ cell & 1
+var steps = func() (s stepTable) {
+	for cell := range uint32(64) {
+		if isBranch(cell) {
+			s.bits[cell] = uint64(cell&cellShift) | uint64(branchOf(cell, 0).bits)<<8
+			s.flags[cell], s.branch[cell] = uint64(cell), 1
+		} else if isGuard(cell) {
+			s.flags[cell], s.guard[cell] = cellGuard, 1
+		}
 	}
-	return branches, guards
+	return s
+}()
+
+// follow leaves in q.at the Ref of the lane's next cell, guard or record, and lists the lane for that.
+func (q *Query) follow(i uint8, cell, word uint64) {
+	kind := cell % 64
+	index := word >> (steps.bits[kind] & 63) & (1<<(steps.bits[kind]>>8&63) - 1)
+	q.at[i&lane.Last] = cell - steps.flags[kind] + 4*index
+	q.active[q.actives], q.waiting[q.waiters] = i, i
+	q.actives += steps.branch[kind]
+	q.waiters += steps.guard[kind]
 }
 
-func (q *Query) descend(word *lane.Column, lanes lane.List) {
+// enter takes the step at the root.
+func enter(q *Query, lanes lane.List, word *lane.Column, cells, shift, mask uint64) {
+	for _, i := range lanes {
+		q.found[i&lane.Last] = memory.Cell(cells + word[i&lane.Last]>>(shift&63)&mask*4)
+	}
+	q.followAll(lanes, word)
+}
+
+// descend takes a step in a branch. Its loads have a short loop to themselves, so that their misses overlap.
+func descend(q *Query, lanes lane.List, word *lane.Column) {
 	base := q.Base
-	_ = word[0]
 	for _, i := range lanes {
-		cell := q.at[i&lane.Last]
-		index := word[i&lane.Last] >> (cell & cellShift) & (15 + cell&cellWide*120)
-		q.at[i&lane.Last] = memory.Cell(base + cell&^(memory.Line-1) + index*4)
+		q.found[i&lane.Last] = memory.Cell(base + q.at[i&lane.Last])
+	}
+	q.followAll(lanes, word)
+}
+
+func (q *Query) followAll(lanes lane.List, word *lane.Column) {
+	for _, i := range lanes {
+		q.follow(i, q.found[i&lane.Last], word[i&lane.Last])
 	}
 }
 
-func (t *trieRoot) passGuards(q *Query, lanes lane.List) {
-	base, masks := q.Base-cellGuard, lane.Address(&t.masks[0])
-	first := q.Keys[0]
-	_ = first[0]
-	switch t.words {
-	case 1:
-		for _, i := range lanes {
-			g := base + q.at[i&lane.Last]
-			diff := first[i&lane.Last]&*lane.Word(masks + 8*memory.Cell(g+guardLength)) ^ *lane.Word(g + guardValue)
-			q.at[i&lane.Last] = memory.Cell(g + nonzero(diff)*guardMiss)
+// passGuards takes a step at a guard, and leaves in q.word the key word that comes next.
+func passGuards(q *Query, lanes lane.List, masks []uint64) {
+	stride := uint64(max(2, len(q.Keys)))
+	for _, i := range lanes {
+		g := q.Base + q.at[i&lane.Last]
+		mask, diff := masks[stride*memory.Cell(g+guardLength):], uint64(0)
+		for w, key := range q.Keys {
+			diff |= key[i&lane.Last]&mask[w] ^ *lane.Word(g + guardValue + 8*uint64(w))
 		}
-	case 2:
-		second := q.Keys[1]
-		_ = second[0]
-		for _, i := range lanes {
-			g := base + q.at[i&lane.Last]
-			length := memory.Cell(g + guardLength)
-			high, low, mask := first[i&lane.Last], second[i&lane.Last], masks+16*length
-			diff := high&*lane.Word(mask) ^ *lane.Word(g + guardValue) | (low&*lane.Word(mask + 8) ^ *lane.Word(g + guardValue + 8))
-			if length >= 64 {
-				high = low
-			}
-			q.word[i&lane.Last] = high
-			q.at[i&lane.Last] = memory.Cell(g + nonzero(diff)*guardMiss)
-		}
-	default:
-		for _, i := range lanes {
-			g := base + q.at[i&lane.Last]
-			mask, diff := masks+8*uint64(t.words)*memory.Cell(g+guardLength), uint64(0)
-			for w, key := range q.Keys {
-				diff |= key[i&lane.Last]&*lane.Word(mask + 8*uint64(w)) ^ *lane.Word(g + guardValue + 8*uint64(w))
-			}
-			q.word[i&lane.Last] = q.Keys[memory.Cell(g+guardWord)][i&lane.Last]
-			q.at[i&lane.Last] = memory.Cell(g + nonzero(diff)*guardMiss)
-		}
+		q.word[i&lane.Last] = q.Keys[memory.Cell(g+guardWord)][i&lane.Last]
+		q.found[i&lane.Last] = memory.Cell(g + nonzero(diff)*guardMiss)
 	}
+	q.followAll(lanes, &q.word)
 }

@@ -50,7 +50,7 @@ const (
 
 func guardOf(cell uint32) memory.Ref { return cell - cellGuard }
 
-func (t *Trie) guardSize() int                   { return guardValue + 8*t.root.words }
+func (t *Trie) guardSize() int                   { return guardValue + 8*max(2, t.root.words) }
 func (t *Trie) guardLength(g memory.Ref) int     { return int(*t.arena.Half(g + guardLength)) }
 func (t *Trie) guardValue(g memory.Ref) []uint64 { return t.arena.Words(g+guardValue, t.root.words) }
 
@@ -153,7 +153,7 @@ func uniform(cells []uint32) bool {
 }
 
 // crowded says that a kilobyte is worth the step that it saves. There can be only 64 MB of branches
-// next to the root, so those widen sooner.
+// next to the root, so those widen sooner, and so do those of long keys, whose paths have many steps.
 func (t *Trie) crowded(b branch, cells []uint32) bool {
 	children := 0
 	for _, cell := range cells {
@@ -161,7 +161,13 @@ func (t *Trie) crowded(b branch, cells []uint32) bool {
 			children++
 		}
 	}
-	return children >= 12 || children >= 5 && b.depth == t.start+t.root.bits || t.roomy()
+	switch {
+	case t.root.words > 1:
+		return children >= 3 || t.roomy()
+	case b.depth == t.start+t.root.bits:
+		return children >= 5 || t.roomy()
+	}
+	return children >= 12 || t.roomy()
 }
 
 // widen returns an 8-bit branch that does the work of a 4-bit one and its children.

@@ -1,0 +1,406 @@
+//go:build !race
+
+#include "go_asm.h"
+#include "textflag.h"
+
+// Each function is the twin of the Go function without BMI in its name. An aligned load is atomic, and
+// loads are not reordered, so plain moves do what the twins' atomic loads do.
+//
+// Throughout, DI is the Query, R8 its base, BX the lane, and CX counts up to 0 at SI, the end of the list.
+
+#define START(query, list, length) \
+	MOVQ query, DI; \
+	MOVQ list, SI; \
+	MOVQ length, CX; \
+	MOVQ Query_Base(DI), R8; \
+	ADDQ CX, SI; \
+	NEGQ CX
+
+#define LANE MOVBLZX (SI)(CX*1), BX
+#define NEXT(label) INCQ CX; JNZ label
+
+#define AT    Query_at(DI)(BX*8)
+#define KEPT  Query_word(DI)(BX*8)
+#define BEST  Query_best(DI)(BX*8)
+#define FOUND Query_found(DI)(BX*8)
+
+// KEYS loads the first and the last key column, and the number of columns.
+#define KEYS(first, last, n) \
+	MOVQ Query_Keys(DI), last; \
+	MOVQ (Query_Keys+8)(DI), n; \
+	MOVQ (last), first; \
+	MOVQ -8(last)(n*8), last
+
+// COUNT stores how far a pointer has moved along one of the Query's lists.
+#define COUNT(pointer, list, count) \
+	SUBQ DI, pointer; \
+	SUBQ $list, pointer; \
+	MOVQ pointer, count(DI)
+
+// DELIVER writes the record at AX to the column at R9, and folds its tag into R10 and R11.
+#define DELIVER \
+	MOVQ AX, (R9)(BX*8); \
+	MOVQ (AX), AX; \
+	ORQ  AX, R10; \
+	ANDQ AX, R11
+
+#define NO_TAGS XORL R10, R10; MOVQ $-1, R11
+
+TEXT ·finishBMI(SB), NOSPLIT, $0-72
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	MOVQ miss+32(FP), R12
+	MOVQ refs+40(FP), R13
+	MOVQ records+48(FP), R9
+	NO_TAGS
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ    (R13)(BX*8), AX
+	TESTQ   AX, AX
+	CMOVQEQ R12, AX
+	ADDQ    R8, AX
+	DELIVER
+	NEXT(loop)
+	MOVQ    R10, or+56(FP)
+	MOVQ    R11, and+64(FP)
+	RET
+
+TEXT ·indexBMI(SB), NOSPLIT, $0-88
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	MOVQ miss+32(FP), R12
+	MOVQ cells+40(FP), R13
+	MOVQ mask+48(FP), DX
+	MOVQ key+56(FP), DI
+	MOVQ records+64(FP), R9
+	NO_TAGS
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ    (DI)(BX*8), AX
+	ANDQ    DX, AX
+	MOVL    (R13)(AX*4), AX
+	TESTL   AX, AX
+	CMOVQEQ R12, AX
+	ADDQ    R8, AX
+	DELIVER
+	NEXT(loop)
+	MOVQ    R10, or+72(FP)
+	MOVQ    R11, and+80(FP)
+	RET
+
+// MIX folds a column's word into the sum in DX.
+#define MIX(column) \
+	XORQ  (column)(BX*8), DX; \
+	MULXQ R14, AX, DX; \
+	XORQ  AX, DX
+
+#define AIM \
+	MOVQ       DX, KEPT; \
+	SHRXQ      R13, DX, DX; \
+	SHLQ       $5, DX; \
+	ADDQ       R12, DX; \
+	MOVQ       DX, AT; \
+	PREFETCHT0 (DX)
+
+TEXT ·hashKeysBMI(SB), NOSPLIT, $0-72
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	MOVQ  first+32(FP), R9
+	MOVQ  last+40(FP), R10
+	MOVQ  seed+48(FP), R11
+	MOVQ  buckets+56(FP), R12
+	MOVQ  shift+64(FP), R13
+	MOVQ  $const_golden, R14
+	TESTQ R9, R9
+	JNZ   two
+	PCALIGN $32
+
+one:
+	LANE
+	MOVQ R11, DX
+	MIX(R10)
+	AIM
+	NEXT(one)
+	RET
+	PCALIGN $32
+
+two:
+	LANE
+	MOVQ R11, DX
+	MIX(R9)
+	MIX(R10)
+	AIM
+	NEXT(two)
+	RET
+
+TEXT ·pickBMI(SB), NOSPLIT, $0-32
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LEAQ ·fingerprints(SB), R9
+	MOVQ $-const_lowBits, R10
+	MOVQ $const_highBits, R11
+	MOVQ Query_Miss(DI), R12
+	MOVQ $3, R15
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ       AT, R13
+	MOVBLZX    KEPT, DX
+	MOVQ       (R13), AX
+	MOVQ       AX, BEST
+	XORQ       (R9)(DX*8), AX
+	LEAQ       (AX)(R10*1), DX
+	ANDNQ      DX, AX, AX
+	ANDQ       R11, AX
+	TZCNTQ     AX, AX            // 8i+7 for Ref i, or 64 and a carry for none
+	CMOVQCS    R15, AX
+	SHRXQ      R15, AX, AX
+	MOVL       8(R13)(AX*4), AX
+	CMOVQCS    R12, AX
+	ADDQ       R8, AX
+	MOVQ       AX, FOUND
+	PREFETCHT0 (AX)
+	NEXT(loop)
+	RET
+
+TEXT ·confirmBMI(SB), NOSPLIT, $0-64
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	ADDQ Query_Miss(DI), R8
+	MOVQ records+32(FP), R9
+	KEYS(R12, R13, R14)
+	NEGQ R14
+	MOVQ $0, unsure+56(FP)
+	NO_TAGS
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ    FOUND, AX
+	MOVQ    (R12)(BX*8), DX
+	XORQ    (AX)(R14*8), DX
+	MOVQ    (R13)(BX*8), R15
+	XORQ    -8(AX), R15
+	ORQ     R15, DX
+	MOVWLZX (Query_best+const_passedShift/8)(DI)(BX*8), R15
+	CMPQ    AX, R8
+	CMOVQEQ R15, DX
+	TESTQ   DX, DX
+	JNZ     doubt
+	DELIVER
+
+next:
+	NEXT(loop)
+	MOVQ R10, or+40(FP)
+	MOVQ R11, and+48(FP)
+	RET
+
+doubt:
+	MOVQ unsure+56(FP), AX
+	BTSQ BX, AX
+	MOVQ AX, unsure+56(FP)
+	JMP  next
+
+// FOLLOW takes the cell in AX and the key word in R15. R9 is the steps, and R10 and R11 are the ends of
+// the active and the waiting list.
+#define FOLLOW \
+	MOVL       AX, DX; \
+	ANDL       $63, DX; \
+	MOVQ       stepTable_bits(R9)(DX*8), R14; \
+	BEXTRQ     R14, R15, R15; \
+	SUBQ       stepTable_flags(R9)(DX*8), AX; \
+	LEAQ       (AX)(R15*4), AX; \
+	MOVQ       AX, AT; \
+	PREFETCHT0 (R8)(AX*1); \
+	MOVB       BX, (R10); \
+	MOVB       BX, (R11); \
+	ADDQ       stepTable_branch(R9)(DX*8), R10; \
+	ADDQ       stepTable_guard(R9)(DX*8), R11
+
+#define LISTS \
+	LEAQ ·steps(SB), R9; \
+	LEAQ Query_active(DI), R10; \
+	ADDQ Query_actives(DI), R10; \
+	LEAQ Query_waiting(DI), R11; \
+	ADDQ Query_waiters(DI), R11
+
+#define COUNTS \
+	COUNT(R10, Query_active, Query_actives); \
+	COUNT(R11, Query_waiting, Query_waiters)
+
+TEXT ·enterBMI(SB), NOSPLIT, $0-64
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LISTS
+	MOVQ    word+32(FP), R12
+	MOVQ    cells+40(FP), R13
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ  (R12)(BX*8), R15
+	MOVQ  shift+48(FP), AX
+	SHRXQ AX, R15, AX
+	ANDQ  mask+56(FP), AX
+	MOVL  (R13)(AX*4), AX
+	FOLLOW
+	NEXT(loop)
+	COUNTS
+	RET
+
+TEXT ·descendBMI(SB), NOSPLIT, $0-40
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LISTS
+	MOVQ    word+32(FP), R12
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ AT, AX
+	MOVQ (R12)(BX*8), R15
+	MOVL (R8)(AX*1), AX
+	FOLLOW
+	NEXT(loop)
+	COUNTS
+	RET
+
+TEXT ·passGuardsBMI(SB), NOSPLIT, $16-56
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LISTS
+	KEYS(R12, R13, AX)
+	MOVQ    R12, first-8(SP)
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ    AT, AX
+	ADDQ    R8, AX
+	MOVQ    first-8(SP), R12
+	MOVQ    (R12)(BX*8), R12
+	MOVQ    (R13)(BX*8), R14
+	MOVL    const_guardLength(AX), DX
+	MOVQ    R12, R15
+	CMPL    DX, $64
+	CMOVQCC R14, R15
+	MOVQ    R15, KEPT
+	SHLQ    $4, DX
+	ADDQ    masks_base+32(FP), DX
+	ANDQ    (DX), R12
+	ANDQ    8(DX), R14
+	XORQ    const_guardValue(AX), R12
+	XORQ    (const_guardValue+8)(AX), R14
+	ORQ     R14, R12
+	MOVL    const_guardHit(AX), DX
+	CMOVLNE const_guardMiss(AX), DX
+	MOVL    DX, AX
+	FOLLOW
+	NEXT(loop)
+	COUNTS
+	RET
+
+// CHAIN sends the lane on to the node at the Ref in AX, unless that is 0. R10 is the end of the active list.
+#define CHAIN \
+	MOVQ       AX, AT; \
+	PREFETCHT0 (R8)(AX*1); \
+	MOVB       BX, (R10); \
+	CMPL       AX, $1; \
+	SBBQ       $-1, R10
+
+// HEAD takes the hash, but for its last multiplication, in AX.
+#define HEAD(heads, shift, best) \
+	IMULQ R14, AX; \
+	SHRXQ shift, AX, AX; \
+	MOVL  (heads)(AX*4), AX; \
+	CMPQ  best, BEST; \
+	SBBL  DX, DX; \
+	ANDL  DX, AX
+
+TEXT ·probeBMI(SB), NOSPLIT, $0-88
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LEAQ Query_active(DI), R10
+	MOVQ last+40(FP), R9
+	MOVQ heads+64(FP), R11
+	MOVQ shift+72(FP), R12
+	MOVQ best+80(FP), R13
+	MOVQ $const_golden, R14
+	MOVQ first+32(FP), R15
+	TESTQ R15, R15
+	JNZ  two
+	MOVQ lastMask+56(FP), R15
+	PCALIGN $32
+
+one:
+	LANE
+	MOVQ (R9)(BX*8), AX
+	ANDQ R15, AX
+	HEAD(R11, R12, R13)
+	CHAIN
+	NEXT(one)
+	JMP  done
+	PCALIGN $32
+
+two:
+	LANE
+	MOVQ  (R15)(BX*8), DX
+	ANDQ  firstMask+48(FP), DX
+	IMULQ R14, DX
+	RORXQ $32, DX, DX
+	MOVQ  (R9)(BX*8), AX
+	ANDQ  lastMask+56(FP), AX
+	ADDQ  DX, AX
+	HEAD(R11, R12, R13)
+	CHAIN
+	NEXT(two)
+
+done:
+	COUNT(R10, Query_active, Query_actives)
+	RET
+
+TEXT ·checkBMI(SB), NOSPLIT, $0-40
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	LEAQ    Query_active(DI), R10
+	KEYS(R12, R13, AX)
+	MOVQ    ranges+32(FP), R11
+	PCALIGN $32
+
+loop:
+	LANE
+	MOVQ AT, R9
+	ADDQ R8, R9
+
+	// AX gathers the bits that differ.
+	MOVQ  (R12)(BX*8), AX
+	ANDQ  const_nodeWords(R9), AX
+	XORQ  (const_nodeWords+8)(R9), AX
+	MOVQ  (R13)(BX*8), R14
+	MOVQ  R14, DX
+	ANDQ  (const_nodeWords+16)(R9), DX
+	XORQ  (const_nodeWords+24)(R9), DX
+	ORQ   DX, AX
+	ANDQ  Ranges_Fields(R11), R14
+	MOVQ  const_nodeHigh(R9), DX
+	SUBQ  R14, DX
+	SUBQ  const_nodeLow(R9), R14
+	ANDQ  R14, DX
+	ANDNQ Ranges_Spare(R11), DX, DX
+	ORQ   DX, AX
+
+	// AX becomes the node's rank if it matches, or the worst of all.
+	MOVQ const_nodeRank(R9), R14
+	NEGQ AX
+	SBBQ AX, AX
+	ORQ  R14, AX
+
+	MOVQ    BEST, R15
+	MOVQ    FOUND, DX
+	CMPQ    AX, R15
+	CMOVQCS AX, R15
+	CMOVLCS const_nodeRecord(R9), DX
+	MOVQ    R15, BEST
+	MOVQ    DX, FOUND
+	CMPQ    R14, R15
+	SBBL    AX, AX
+	ANDL    const_nodeNext(R9), AX
+	CHAIN
+	NEXT(loop)
+	COUNT(R10, Query_active, Query_actives)
+	RET
