@@ -116,12 +116,19 @@ func (b *Batch) Copy(s Stage, i uint8) (packet.Packet, bool) {
 }
 
 // Duplicate parks a copy of a parked packet. It fails if no frame is free.
-func (b *Batch) Duplicate(_ Stage, parked packet.Packet) (packet.Packet, bool) {
-	p, ok := b.machine.State.Cache.From(parked.Bytes())
-	if c, size := b.code, int(b.code.recordSize); ok {
-		copy(lane.Bytes(c.record(p.Frame), size), lane.Bytes(c.record(parked.Frame), size))
+func (b *Batch) Duplicate(s Stage, parked packet.Packet) (packet.Packet, bool) {
+	p, ok := b.machine.State.Cache.New(int(parked.Len))
+	if ok {
+		b.Move(s, parked, p)
 	}
 	return p, ok
+}
+
+// Move is Duplicate into a packet of the same length that the caller has made.
+func (b *Batch) Move(_ Stage, parked, to packet.Packet) {
+	c, size := b.code, int(b.code.recordSize)
+	copy(to.Bytes(), parked.Bytes())
+	copy(lane.Bytes(c.record(to.Frame), size), lane.Bytes(c.record(parked.Frame), size))
 }
 
 // Restore puts up to 64 packets that are parked for a stage in the first lanes. They stay parked too.
