@@ -15,6 +15,8 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/argv"
 	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/cmd/internal/version"
+	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/jit"
 )
 
 // Option adds something to the command line that Main runs.
@@ -25,6 +27,9 @@ type Option func(*environment)
 type environment struct {
 	// log is ready once a subcommand's action runs.
 	log zerolog.Logger
+	// What options added.
+	architectures []engine.Architecture
+	externs       []jit.Extern
 }
 
 // The exit statuses. An error has exitFailure unless it is made by withStatus.

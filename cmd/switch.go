@@ -1,0 +1,53 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/engine/v1model"
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/jit"
+)
+
+// WithArchitecture adds an architecture. It is asked before v1model and PSA whether it recognises a program.
+func WithArchitecture(a engine.Architecture) Option {
+	return func(env *environment) { env.architectures = append(env.architectures, a) }
+}
+
+// WithExtern adds externs to v1model.
+func WithExtern(externs ...jit.Extern) Option {
+	return func(env *environment) { env.externs = append(env.externs, externs...) }
+}
+
+// engineConfig is how every subcommand's switch starts. The subcommand adds its mode and ports.
+func (env *environment) engineConfig(b behaviour) engine.Config {
+	return engine.Config{
+		Architectures: append(slices.Clip(env.architectures),
+			v1model.New(v1model.Config{DropPort: b.dropPort, DropPortZero: b.dropPortZero, Externs: env.externs})),
+		PriorityQueues: b.priorityQueues,
+		QueueZeroFirst: b.queueZeroFirst,
+		LegacyStacks:   b.legacyStacks,
+	}
+}
+
+// readProgram reads and checks a program, and logs what is odd in it.
+func (env *environment) readProgram(path string) (*program.Program, error) {
+	p, err := program.LoadFile(path)
+	if err != nil {
+		return nil, withStatus(exitUsage, err)
+	}
+	for _, warning := range p.Warnings {
+		env.log.Warn().Str("program", path).Msg(warning.Error())
+	}
+	return p, nil
+}
+
+// install compiles a program that readProgram read from path, and makes the switch run it.
+func install(sw *engine.Switch, p *program.Program, path string) error {
+	compiled, err := sw.Prepare(p)
+	if err != nil {
+		return withStatus(exitUsage, fmt.Errorf("%s: %w", path, err))
+	}
+	return sw.Swap(compiled)
+}
