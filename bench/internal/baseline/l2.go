@@ -1,6 +1,7 @@
 package baseline
 
 import (
+	"math/bits"
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/lane"
@@ -13,27 +14,49 @@ type Station struct {
 	Port uint8
 }
 
-// L2 is examples/l2. It stamps each known source for ageing, and keeps the latest unknown ones.
+// macTable is an open-addressed table with an address in the low 48 bits of a word, and above it a
+// value that is never 0.
+type macTable struct {
+	words []uint64
+	shift uint
+}
+
+func newMACTable(entries int) macTable {
+	width := bits.Len(uint(2 * entries))
+	return macTable{onHugePages[uint64](1<<width + entries + 1), uint(64 - width)}
+}
+
+func (t macTable) home(mac uint64) uint64 { return mac * golden >> (t.shift & 63) }
+
+// find returns the address's word, or the free one where it would go. It steps over a first
+// collision with no branch, since one in five keys has one.
+func (t macTable) find(at, mac uint64) *uint64 {
+	first := t.words[at]
+	at += (-((first ^ mac) & macMask) & -(first >> 48)) >> 63
+	for t.words[at]&macMask != mac && t.words[at] != 0 {
+		at++
+	}
+	return &t.words[at]
+}
+
+// L2 is examples/l2. It stamps each known source with the second, for ageing, and keeps the latest
+// unknown ones.
 type L2 struct {
-	sources exact[uint64, time.Duration]
-	dests   exact[uint64, uint8]
-	flood   []uint8
-	start   time.Time
-	learned [1024]uint64
-	unknown uint
+	sources, dests macTable
+	flood          []uint8
+	start          time.Time
+	learned        [1024]uint64
+	unknown        uint
+	warm           uint64
 }
 
 // NewL2 returns a switch that knows the stations and floods to those ports.
 func NewL2(stations []Station, flood []uint8) *L2 {
-	s := &L2{
-		sources: newExact[uint64, time.Duration](len(stations)),
-		dests:   newExact[uint64, uint8](len(stations)),
-		flood:   flood, start: time.Now(),
-	}
+	s := &L2{sources: newMACTable(len(stations)), dests: newMACTable(len(stations)), flood: flood, start: time.Now()}
 	for _, station := range stations {
-		key := station.Addr.word() | inUse
-		s.sources.find(s.sources.home(key), key).key = key
-		*s.dests.find(s.dests.home(key), key) = slot[uint64, uint8]{key, station.Port}
+		mac := station.Addr.word()
+		*s.sources.find(s.sources.home(mac), mac) = mac | inUse
+		*s.dests.find(s.dests.home(mac), mac) = mac | uint64(station.Port)<<48
 	}
 	return s
 }
@@ -41,14 +64,17 @@ func NewL2(stations []Station, flood []uint8) *L2 {
 // Forward implements Program.
 func (s *L2) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	var sourceHomes, destHomes lane.Column
+	sources, dests, warm := s.sources, s.dests, s.warm
 	for i := range pkts {
 		h := head(pkts[i])
-		destHomes[i&lane.Last] = s.dests.home(le.Uint64(h[:])&macMask | inUse)
-		sourceHomes[i&lane.Last] = s.sources.home(le.Uint64(h[6:])&macMask | inUse)
+		destHomes[i&lane.Last] = dests.home(le.Uint64(h[:]) & macMask)
+		sourceHomes[i&lane.Last] = sources.home(le.Uint64(h[6:]) & macMask)
 	}
-	s.sources.fetch(sourceHomes[:len(pkts)])
-	s.dests.fetch(destHomes[:len(pkts)])
-	now := time.Since(s.start)
+	for i := range pkts {
+		warm += sources.words[sourceHomes[i&lane.Last]] + dests.words[destHomes[i&lane.Last]]
+	}
+	s.warm = warm
+	stamp := uint64(time.Since(s.start)/time.Second)<<48 | inUse
 	for i, p := range pkts {
 		if p.Len < ethernetEnd {
 			out.send(dropPort, p)
@@ -56,19 +82,19 @@ func (s *L2) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 		}
 		h := head(p)
 		source := le.Uint64(h[6:]) & macMask
-		if known := s.sources.find(sourceHomes[i&lane.Last], source|inUse); known.key != 0 {
-			known.value = now
+		if known := sources.find(sourceHomes[i&lane.Last], source); *known != 0 {
+			*known = source | stamp
 		} else {
 			s.learned[s.unknown%uint(len(s.learned))] = source | uint64(in)<<48
 			s.unknown++
 		}
-		switch dest := s.dests.find(destHomes[i&lane.Last], le.Uint64(h[:])&macMask|inUse); {
-		case dest.key == 0:
+		switch port := uint8(*dests.find(destHomes[i&lane.Last], le.Uint64(h[:])&macMask) >> 48); port {
+		case 0:
 			s.floodFrom(in, p, out)
-		case dest.value == in:
+		case in:
 			out.send(dropPort, p)
 		default:
-			out.send(dest.value, p)
+			out.send(port, p)
 		}
 	}
 }

@@ -21,9 +21,11 @@ type NextHop struct {
 	Port         uint8
 }
 
-// Router is examples/router, with a flat table for the first 24 bits and blocks for the last 8.
+// Router is examples/router, with a trie that takes 16 bits, 8 and 8. Every address has a block of
+// the second level, so that step needs no branch, and equal blocks are shared.
 type Router struct {
-	top    *[1 << 24]uint16
+	root   [1 << 16]uint16
+	middle *[1 << 16][256]uint16
 	blocks [][256]uint16
 	hops   [1 << 15]rewrite
 }
@@ -38,23 +40,33 @@ const inBlock = 1 << 15
 
 // NewRouter returns a router whose next hop i+1 is hops[i].
 func NewRouter(routes []Route, hops []NextHop) *Router {
-	r := &Router{top: (*[1 << 24]uint16)(onHugePages[uint16](1 << 24))}
+	r, flat := &Router{middle: (*[1 << 16][256]uint16)(onHugePages[[256]uint16](1 << 16))}, make([]uint16, 1<<24)
 	for i, h := range hops {
 		r.hops[i+1] = rewrite{h.Dest.word() | h.Source.word()<<48, le.Uint32(h.Source[2:]), h.Port}
 	}
 	for _, route := range shortestFirst(routes) {
 		addr, length := be.Uint32(route.Prefix.Addr().AsSlice()), route.Prefix.Bits()
 		if length <= 24 {
-			fill(r.top[addr>>8:][:1<<(24-length)], route.Target)
+			fill(flat[addr>>8:][:1<<(24-length)], route.Target)
 			continue
 		}
-		at := &r.top[addr>>8]
+		at := &flat[addr>>8]
 		if *at < inBlock {
 			r.blocks = append(r.blocks, [256]uint16{})
 			fill(r.blocks[len(r.blocks)-1][:], *at)
 			*at = inBlock + uint16(len(r.blocks)-1)
 		}
 		fill(r.blocks[*at-inBlock][uint8(addr):][:1<<(32-length)], route.Target)
+	}
+	shared := map[[256]uint16]uint16{}
+	for i := range r.root {
+		block := [256]uint16(flat[i<<8:])
+		at, ok := shared[block]
+		if !ok {
+			at = uint16(len(shared))
+			shared[block], r.middle[at] = at, block
+		}
+		r.root[i] = at
 	}
 	return r
 }
@@ -74,9 +86,10 @@ func fill[T any](s []T, v T) {
 // Forward implements Program.
 func (r *Router) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
 	var targets [lane.Width]uint16
-	top := r.top
+	middle := r.middle
 	for i := range pkts {
-		targets[i&lane.Last] = top[be.Uint32(head(pkts[i])[ipDest:])>>8]
+		h := head(pkts[i])
+		targets[i&lane.Last] = middle[r.root[be.Uint16(h[ipDest:])]][h[ipDest+2]]
 	}
 	for i, p := range pkts {
 		h, target := head(p), targets[i&lane.Last]

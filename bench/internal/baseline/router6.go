@@ -10,13 +10,11 @@ const (
 	ip6Source   = 22
 	ip6Dest     = 38
 	ip6End      = 54
-
-	toNode = 1 << 31
 )
 
-// Router6 is examples/router6, with a trie that takes 24 bits and then 8 at a time.
+// Router6 is examples/router6.
 type Router6 struct {
-	trie    []uint32 // the root, then nodes of 256; a cell is a target, or toNode and a node's start
+	routes  prefixes6
 	groups  []group
 	members []uint64 // an Ethernet address below a port
 	crc     [19][256]uint16
@@ -29,7 +27,7 @@ type group struct {
 
 // NewRouter6 returns a router whose target i+1 is groups[i].
 func NewRouter6(routes []Route, groups [][]NextHop) *Router6 {
-	r := &Router6{groups: []group{{0, 1, 1 << 32}}, members: []uint64{dropPort}}
+	r := &Router6{routes: newPrefixes6(routes), groups: []group{{0, 1, 1 << 32}}, members: []uint64{dropPort}}
 	for _, hops := range groups {
 		size := uint64(len(hops))
 		r.groups = append(r.groups, group{uint32(len(r.members)), uint32(size), (1<<32 + size - 1) / size})
@@ -37,59 +35,14 @@ func NewRouter6(routes []Route, groups [][]NextHop) *Router6 {
 			r.members = append(r.members, h.Dest.word()|uint64(h.Port)<<48)
 		}
 	}
-	nodes := 0
-	for _, route := range routes {
-		nodes += (route.Prefix.Bits() - 17) / 8
-	}
-	r.trie = onHugePages[uint32](1<<24 + 256*nodes)[:1<<24]
-	for _, route := range shortestFirst(routes) {
-		r.add(route)
-	}
 	byPosition(r.crc[:], crc16)
 	return r
-}
-
-func (r *Router6) add(route Route) {
-	addr := route.Prefix.Addr().As16()
-	at, taken := be.Uint32(addr[:])>>8, 24
-	for ; taken < route.Prefix.Bits(); taken += 8 {
-		if r.trie[at] < toNode {
-			start := len(r.trie)
-			r.trie = r.trie[:start+256]
-			fill(r.trie[start:], r.trie[at])
-			r.trie[at] = toNode + uint32(start)
-		}
-		at = r.trie[at] - toNode + uint32(addr[taken/8])
-	}
-	fill(r.trie[at:][:1<<(taken-route.Prefix.Bits())], uint32(route.Target))
-}
-
-// lookup takes the whole batch down the trie one level at a time, with no branch on what it reads.
-func (r *Router6) lookup(pkts []packet.Packet, cells *[lane.Width]uint32) {
-	var deeper [lane.Width]uint8
-	trie, n := r.trie, uint32(0)
-	for i := range pkts {
-		cell := trie[be.Uint32(head(pkts[i])[ip6Dest:])>>8]
-		cells[i&lane.Last], deeper[n&lane.Last] = cell, uint8(i)
-		n += cell / toNode
-	}
-	for at := ip6Dest + 3; n > 0; at++ {
-		level := deeper[:n]
-		for _, i := range level {
-			cells[i&lane.Last] = trie[cells[i&lane.Last]-toNode+uint32(head(pkts[i])[at&127])]
-		}
-		n = 0
-		for _, i := range level {
-			deeper[n&lane.Last] = i
-			n += cells[i&lane.Last] / toNode
-		}
-	}
 }
 
 // Forward implements Program.
 func (r *Router6) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
 	var targets [lane.Width]uint32
-	r.lookup(pkts, &targets)
+	r.routes.lookup(pkts, &targets)
 	t := &r.crc
 	for i, p := range pkts {
 		h := head(p)

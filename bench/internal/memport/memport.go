@@ -15,14 +15,20 @@ import (
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
-// ringSize is the room that a port reports, as a NIC's transmit ring would.
-const ringSize = 2048
+const (
+	// ringSize is the room that a port reports, as a NIC's transmit ring would.
+	ringSize    = 2048
+	shortPacket = 256
+)
+
+// block is in the largest pieces that the compiler copies without a call.
+type block [traffic.Slack / 16][16]byte
 
 // Port loops over a list of packets, and is a sink. It serves one worker, on its owner's goroutine.
 type Port struct {
 	Received, Sent uint64
-	// CopyLimit, if not 0, is the most bytes of a packet that are copied. The packet keeps its length.
-	CopyLimit uint32
+	// Unwritten makes each of a list of short packets that much longer, with whatever its frame holds.
+	Unwritten uint32
 	// Observe, if not nil, sees each transmitted packet.
 	Observe func(data []byte)
 
@@ -34,13 +40,12 @@ type Port struct {
 // Ports is the ports of one switch or baseline, by number.
 type Ports map[uint32]*Port
 
-// New returns a port for each ingress port of the packets, and for each of the other numbers.
-func New(packets traffic.Set, others []uint32) Ports {
+// New returns ports with those numbers, and no packets yet.
+func New(numbers []uint32) Ports {
 	ports := Ports{}
-	for _, number := range slices.Concat(packets.Ports(), others) {
+	for _, number := range numbers {
 		ports[number] = &Port{}
 	}
-	ports.Load(packets)
 	return ports
 }
 
@@ -72,6 +77,26 @@ func (ps Ports) Offer(n int) (offered int) {
 	return offered
 }
 
+// OfferRest lets the packets arrive that complete each port's current loop, or a whole loop if
+// whole is true and none has begun.
+func (ps Ports) OfferRest(whole bool) {
+	for _, p := range ps {
+		if p.next > 0 || whole {
+			p.due = len(p.list.Lengths) - p.next
+		}
+	}
+}
+
+// Pending reports whether packets have arrived that were not yet received.
+func (ps Ports) Pending() bool {
+	for _, p := range ps {
+		if p.due > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // Info implements packet.Port.
 func (p *Port) Info() packet.PortInfo {
 	return packet.PortInfo{Name: "bench", Mode: "memory", Queues: 1, Up: true}
@@ -86,55 +111,65 @@ func (p *Port) Attach(packet.Attachment) ([]packet.Endpoint, error) {
 func (p *Port) Close() error { return nil }
 
 // Receive implements packet.Endpoint.
-func (p *Port) Receive(c *packet.Cache, dst []packet.Packet) int {
+func (p *Port) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
 	if p.due == 0 {
 		return 0
 	}
-	frames, pool := c.Take(min(len(dst), p.due, packet.CacheSize/2)), c.Pool()
-	lengths, data, next, offset := p.list.Lengths, p.list.Data, p.next, p.offset
-	limit := p.CopyLimit - 1 // 0 wraps to no limit
-	n := 0
-	for ; n < len(frames) && lengths[next] <= packet.SmallMax; n++ {
-		length := lengths[next]
-		addr := pool.Start(frames[n]) + packet.Headroom
-		dst[n] = packet.Packet{Addr: addr, Len: length, Frame: frames[n]}
-		copied := length
-		if copied > limit {
-			copied = limit + 1
+	dst = dst[:min(len(dst), p.due, packet.CacheSize/2)]
+	for n < len(dst) {
+		run := dst[n:min(len(dst), n+len(p.list.Lengths)-p.next)]
+		var got int
+		if p.list.Longest <= shortPacket {
+			got = p.receiveShort(c, run)
+		} else {
+			got = p.receiveAny(c, run)
 		}
-		copy(lane.Bytes(addr, int(copied)), data[offset:])
-		next, offset = next+1, offset+int(length)
-		if next == len(lengths) {
-			next, offset = 0, 0
+		if p.next += got; p.next == len(p.list.Lengths) {
+			p.next, p.offset = 0, 0
 		}
-	}
-	p.next, p.offset = next, offset
-	if n < len(frames) {
-		n += p.receiveRest(c, frames[n:], dst[n:])
+		if n += got; got < len(run) {
+			break
+		}
 	}
 	p.due -= n
 	p.Received += uint64(n)
 	return n
 }
 
-// receiveRest fills a batch that holds packets too long for the small frames that were taken.
-func (p *Port) receiveRest(c *packet.Cache, unused []packet.Frame, dst []packet.Packet) int {
-	for i, f := range unused {
-		dst[i].Frame = f
+// receiveShort copies whole blocks and calls nothing. Whatever the ports cost is added to both
+// sides of a comparison, and would flatter the slower one.
+func (p *Port) receiveShort(c *packet.Cache, dst []packet.Packet) int {
+	frames, pool := c.Take(len(dst)), c.Pool()
+	lengths := p.list.Lengths[p.next:][:len(frames)]
+	dst = dst[:len(frames)]
+	start := lane.Address(&p.list.Data[:1][0])
+	from, unwritten := start+uint64(p.offset), p.Unwritten
+	for i, f := range frames {
+		to, length := pool.Start(f)+packet.Headroom, uint64(lengths[i])
+		dst[i] = packet.Packet{Addr: to, Len: uint32(length) + unwritten, Frame: f}
+		for at := uint64(0); at < length; at += traffic.Slack {
+			a, b := (*block)(lane.Pointer(to+at)), (*block)(lane.Pointer(from+at))
+			a[0] = b[0]
+			a[1] = b[1]
+			a[2] = b[2]
+			a[3] = b[3]
+		}
+		from += length
 	}
-	c.FreeAll(dst[:len(unused)])
-	for n := range len(unused) {
-		length := int(p.list.Lengths[p.next])
+	p.offset = int(from - start)
+	return len(frames)
+}
+
+func (p *Port) receiveAny(c *packet.Cache, dst []packet.Packet) int {
+	for i := range dst {
+		length := int(p.list.Lengths[p.next+i])
 		var ok bool
-		if dst[n], ok = c.From(p.list.Data[p.offset:][:length]); !ok {
-			return n
+		if dst[i], ok = c.From(p.list.Data[p.offset:][:length]); !ok {
+			return i
 		}
-		p.next, p.offset = p.next+1, p.offset+length
-		if p.next == len(p.list.Lengths) {
-			p.next, p.offset = 0, 0
-		}
+		p.offset += length
 	}
-	return len(unused)
+	return len(dst)
 }
 
 // Room implements packet.Endpoint.
@@ -152,7 +187,13 @@ func (p *Port) Transmit(c *packet.Cache, pkts []packet.Packet, _ func(packet.Pac
 }
 
 // Service implements packet.Endpoint.
-func (p *Port) Service(*packet.Cache) bool { return p.due > 0 }
+func (p *Port) Service(*packet.Cache) bool { return false }
 
 // PollFDs implements packet.Endpoint.
 func (p *Port) PollFDs(fds []unix.PollFd) []unix.PollFd { return fds }
+
+// Next fills dst with the next packets of the loop, whether or not they were offered.
+func (p *Port) Next(c *packet.Cache, dst []packet.Packet) int {
+	p.due = len(dst)
+	return p.Receive(c, dst)
+}

@@ -8,14 +8,18 @@ import (
 	"slices"
 )
 
+// Slack lets packets be copied in whole blocks.
+const Slack = 64
+
 // Set is the packets for each ingress port.
 type Set map[uint32]*List
 
 // List is packets in the order that they arrive. They lie end to end, so reading them costs a
 // benchmark no more than a stream of memory.
 type List struct {
-	Data    []byte
+	Data    []byte // has Slack bytes of capacity past its end
 	Lengths []uint32
+	Longest int // no packet is longer
 }
 
 // Add appends a copy of a packet to those of a port.
@@ -25,7 +29,8 @@ func (s Set) Add(port uint32, data []byte) {
 		l = &List{}
 		s[port] = l
 	}
-	l.Data = append(l.Data, data...)
+	l.Data = append(slices.Grow(l.Data, len(data)+Slack), data...)
+	l.Longest = max(l.Longest, len(data))
 	l.Lengths = append(l.Lengths, uint32(len(data)))
 }
 
@@ -82,4 +87,18 @@ func (s Set) Shuffled(n int, rng *rand.Rand) Set {
 		shuffled.Add(a.port, a.data)
 	}
 	return shuffled
+}
+
+// First returns about n packets: the first of each port, in the ports' proportions. The result
+// shares their memory, so nothing may be added to it.
+func (s Set) First(n int) Set {
+	first, total := Set{}, s.Len()
+	for port, l := range s {
+		lengths, bytes := l.Lengths[:min(len(l.Lengths), (n*len(l.Lengths)+total-1)/total)], 0
+		for _, length := range lengths {
+			bytes += int(length)
+		}
+		first[port] = &List{l.Data[:bytes], lengths, l.Longest}
+	}
+	return first
 }

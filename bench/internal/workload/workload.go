@@ -22,6 +22,8 @@ type Spec struct {
 	// Packets is how many there are before they repeat. If it is 0 there is one for each entry, but
 	// at least manyFlows.
 	Packets int
+	// Outputs is the ports that entries lead to. If it is nil they are all but the first of Ports.
+	Outputs []uint32
 
 	fill func(*Workload)
 }
@@ -34,9 +36,12 @@ const (
 // Ports is every port that a workload uses. Most packets enter at the first.
 var Ports = []uint32{1, 2, 3, 4, 5}
 
+// Router is the workload with which frame sizes and real links are measured.
+var Router = Spec{Name: "router-1k", Example: "router", Entries: 1000, Size: smallSize, fill: router}
+
 // All is the workloads, by name.
 var All = []Spec{
-	{Name: "router-1k", Example: "router", Entries: 1000, Size: smallSize, fill: router},
+	Router,
 	{Name: "router-1m", Example: "router", Entries: 1_000_000, Size: smallSize, fill: router},
 	{Name: "l2", Example: "l2", Entries: 100_000, Size: smallSize, fill: l2},
 	{Name: "nat", Example: "nat", Entries: 1_000_000, Size: smallSize, fill: nat},
@@ -69,6 +74,9 @@ func (s Spec) Make() (*Workload, error) {
 	if s.Packets == 0 {
 		s.Packets = max(s.Entries, manyFlows)
 	}
+	if s.Outputs == nil {
+		s.Outputs = Ports[1:]
+	}
 	w := &Workload{Spec: s, Program: text, Traffic: traffic.Set{}, rng: rand.New(rand.NewPCG(1, uint64(s.Entries)))}
 	s.fill(w)
 	return w, nil
@@ -78,8 +86,7 @@ func (w *Workload) command(format string, args ...any) {
 	w.Commands = append(fmt.Appendf(w.Commands, format, args...), '\n')
 }
 
-// outPort picks one of the ports at which no traffic enters.
-func (w *Workload) outPort() uint8 { return uint8(pick(w, Ports[1:])) }
+func (w *Workload) outPort() uint8 { return uint8(pick(w, w.Outputs)) }
 
 func pick[T any](w *Workload, from []T) T { return from[w.rng.IntN(len(from))] }
 
