@@ -1,9 +1,12 @@
 package schema
 
 import (
+	"iter"
 	"math"
 	"slices"
 	"strings"
+
+	"google.golang.org/protobuf/proto"
 
 	p4config "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
@@ -179,4 +182,35 @@ func (t *Table) Priority(priority int) int32 {
 // Entry returns a message that has only what identifies an entry.
 func (t *Table) Entry(key []program.Match, priority int) *p4v1.TableEntry {
 	return &p4v1.TableEntry{TableId: t.ID, Match: t.fields.encode(key), Priority: t.Priority(priority)}
+}
+
+// SameKey returns a test for the keys that are read back as those matches.
+func (t *Table) SameKey(matches []*p4v1.FieldMatch) (func([]program.Match) bool, error) {
+	key, err := t.fields.decode(matches)
+	if err != nil {
+		return nil, err
+	}
+	want := t.fields.encode(key)
+	return func(other []program.Match) bool {
+		return slices.EqualFunc(want, t.fields.encode(other), func(a, b *p4v1.FieldMatch) bool { return proto.Equal(a, b) })
+	}, nil
+}
+
+// Spellings yields a key, and then its other forms. A command can write "any value" as a prefix
+// that covers only a field's padding. What it yields is good until the next.
+func (t *Table) Spellings(key []program.Match) iter.Seq[[]program.Match] {
+	return func(yield func([]program.Match) bool) {
+		if !yield(key) {
+			return
+		}
+		for _, f := range t.fields {
+			if m := &key[f.key]; f.kind == p4config.MatchField_LPM && m.PrefixLen == 0 {
+				for m.PrefixLen = padding(f.width); m.PrefixLen > 0; m.PrefixLen-- {
+					if !yield(key) {
+						return
+					}
+				}
+			}
+		}
+	}
 }

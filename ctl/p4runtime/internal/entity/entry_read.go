@@ -1,0 +1,128 @@
+package entity
+
+import (
+	"bytes"
+	"errors"
+
+	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
+	"github.com/bmx-switch/bmx/internal/table"
+)
+
+func (s *Store) readEntries(filter *p4v1.TableEntry, emit Emit) error {
+	return s.eachTable(filter, func(t liveTable) error {
+		switch {
+		case filter.TableId != 0 && filter.TimeSinceLastHit != nil && !t.Ages:
+			return errNoTimeouts
+		case filter.MeterCounterData != nil && t.Metered:
+			return errColourCounter
+		case filter.IsDefaultAction:
+			if err := checkDefault(filter); err != nil {
+				return err
+			}
+			return emitIfSelected(filter, s.defaultEntry(t), emit)
+		}
+		return t.scan(filter, func(e table.Entry) error { return emitIfSelected(filter, t.encode(e, filter), emit) })
+	})
+}
+
+// eachTable calls do for the tables that a filter selects.
+func (s *Store) eachTable(filter *p4v1.TableEntry, do func(liveTable) error) error {
+	if filter.GetTableId() == 0 && (len(filter.GetMatch()) != 0 || filter.GetPriority() != 0 || filter.GetAction().GetType() != nil) {
+		return schema.Invalid("a read of all tables cannot filter by match, priority or action; give a table ID")
+	}
+	return each(&s.Schema.Tables, filter.GetTableId(), func(described *schema.Table) error {
+		t := s.live(described)
+		return t.place(do(t))
+	})
+}
+
+// scan calls do for the entries that have the filter's key and priority, where it gives them.
+func (t liveTable) scan(filter *p4v1.TableEntry, do func(table.Entry) error) error {
+	priority := filter.GetPriority()
+	wanted := func(e table.Entry) bool { return priority == 0 || priority == t.Priority(e.Priority) }
+	switch {
+	case len(filter.GetMatch()) == 0:
+	case t.Ranked && priority == 0: // the key, at every priority
+		same, err := t.SameKey(filter.Match)
+		if err != nil {
+			return err
+		}
+		wanted = func(e table.Entry) bool { return same(e.Key) }
+	default:
+		e, err := t.find(filter)
+		if errors.Is(err, errNoEntry) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		return do(e)
+	}
+	for e := range t.entries.Entries() {
+		if !wanted(e) {
+			continue
+		}
+		if err := do(e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func emitIfSelected(filter, e *p4v1.TableEntry, emit Emit) error {
+	action := filter.Action.GetAction().GetActionId()
+	if action != 0 && action != e.Action.GetAction().GetActionId() ||
+		filter.ControllerMetadata != 0 && filter.ControllerMetadata != e.ControllerMetadata ||
+		len(filter.Metadata) != 0 && !bytes.Equal(filter.Metadata, e.Metadata) {
+		return nil
+	}
+	return emit(&p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: e}})
+}
+
+// identify returns an entry's key and the fields that a controller recognises it by.
+func (t liveTable) identify(e table.Entry) *p4v1.TableEntry {
+	out := t.Entry(e.Key, e.Priority)
+	out.IdleTimeoutNs = int64(e.Timeout)
+	setCookie(out, e.Metadata)
+	return out
+}
+
+// encode returns an entry, with the direct resources and the idle time if the filter asks for them.
+func (t liveTable) encode(e table.Entry, filter *p4v1.TableEntry) *p4v1.TableEntry {
+	out := t.identify(e)
+	out.Action, out.IsConst = t.encodeTarget(e.Target), t.Spec.ConstEntries
+	if filter.TimeSinceLastHit != nil && t.Ages {
+		out.TimeSinceLastHit = &p4v1.TableEntry_IdleTimeout{ElapsedNs: int64(e.Idle)}
+	}
+	if filter.CounterData != nil && t.Counted {
+		out.CounterData = t.counterData(e.Handle)
+	}
+	if filter.MeterConfig != nil && t.Metered {
+		out.MeterConfig = t.meterConfig(e.Handle)
+	}
+	return out
+}
+
+func (t liveTable) encodeTarget(target table.Target) *p4v1.TableAction {
+	if target.Kind != table.ToAction {
+		return t.profile.encodeTarget(target)
+	}
+	return direct(t.EncodeAction(target.Action, target.Data))
+}
+
+func direct(action *p4v1.Action) *p4v1.TableAction {
+	if action == nil {
+		return nil
+	}
+	return &p4v1.TableAction{Type: &p4v1.TableAction_Action{Action: action}}
+}
+
+func (s *Store) defaultEntry(t liveTable) *p4v1.TableEntry {
+	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.NoAction())}
+	out.IsConst = t.Spec.ConstAction || t.Spec.ConstDefault
+	if target, err := t.entries.Default(); err == nil {
+		out.Action = t.encodeTarget(target)
+	}
+	setCookie(out, s.defaults[t.Table])
+	return out
+}
