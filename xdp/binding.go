@@ -76,7 +76,7 @@ func (p *Port) bindXDP(b *binding) (err error) {
 	c := xsk.Config{
 		Pool: a.Pool, Ifindex: s.Index, ZeroCopy: m.ZeroCopy, MultiBuffer: m.MultiBuffer, BusyPoll: p.options.BusyPoll,
 		SharedTx: b.senders < a.Workers, Lost: &p.lost,
-		Finish: !p.options.Verbatim && !(s.Hardware() && m.Native), // a wire carries nothing unfinished
+		Finish: !p.options.Verbatim && (!s.Hardware() || !m.Native), // a wire carries nothing unfinished
 	}
 	c.RxFrames, c.TxFrames = p.budget.perSocket(s.RxQueues, b.senders)
 	if !m.Native {

@@ -37,6 +37,8 @@ func withRemedy(err error) error {
 		return fmt.Errorf("%w: a container needs CAP_BPF in the host's user namespace, and leave to call bpf", err)
 	case errors.Is(err, unix.EAFNOSUPPORT):
 		return fmt.Errorf("%w: use a kernel built with CONFIG_XDP_SOCKETS", err)
+	case errors.Is(err, unix.ENOSPC):
+		return errors.New("it has fewer receive queues than its peer has transmit queues: match them with `ethtool -L`")
 	case errors.Is(err, unix.EBUSY):
 		return fmt.Errorf("%w: stop the other program that uses the interface", err)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -68,7 +69,7 @@ func (r *Raw) Receive(ctx context.Context) ([]byte, error) {
 		_ = r.file.SetReadDeadline(time.Now().Add(20 * time.Millisecond))
 		waited := conn.Read(func(fd uintptr) bool {
 			n, controlLen, _, _, err = unix.Recvmsg(int(fd), r.buffer, control[:], 0)
-			return err != unix.EAGAIN
+			return !errors.Is(err, unix.EAGAIN)
 		})
 		if os.IsTimeout(waited) {
 			continue
