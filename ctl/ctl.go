@@ -1,0 +1,138 @@
+// Package ctl controls a switch: it runs the commands of bmv2's simple_switch_CLI on it, saves and
+// restores its state, and serves bmxctl. The packages under it add Thrift, notifications, P4Runtime
+// and metrics. All are thin fronts on one typed API, so each sees what the others write.
+package ctl
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+
+	"github.com/bmx-switch/bmx/ctl/internal/command"
+	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
+	"github.com/bmx-switch/bmx/ctl/internal/tracing"
+	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/internal/textfile"
+)
+
+// Config describes a switch to its controllers. The zero Config is valid.
+type Config struct {
+	DeviceID uint64
+	// ThriftPort and NotificationsAddr are what switch_info reports. They start no server.
+	ThriftPort        int
+	NotificationsAddr string
+	// NoSwap refuses load_new_config_file once there is a program, as bmv2 does without --enable-swap.
+	NoSwap bool
+	// OpenPort opens a network interface for port_add. Without it, port_add is refused.
+	OpenPort func(name string) (engine.Port, error)
+}
+
+// Switch is a switch under control. Its methods are safe for concurrent use.
+type Switch device.Device
+
+// New takes control of a switch. Close the result before the switch itself.
+func New(sw *engine.Switch, c Config) *Switch { return (*Switch)(device.New(sw, device.Config(c))) }
+
+func (s *Switch) device() *device.Device { return (*device.Device)(s) }
+
+// Close stops the Switch's own background work. The engine goes on forwarding.
+func (s *Switch) Close() { s.device().Close() }
+
+// Run runs one command, and returns once packets see its effect. The reply is what
+// simple_switch_CLI prints, also for a refused command; the error then gives the cause in full.
+func (s *Switch) Run(line string) (reply string, err error) {
+	var text strings.Builder
+	session := command.NewSession(s.device(), &text)
+	if refusal := session.Execute(1, line); refusal != nil {
+		session.Print(refusal.Reply + "\n")
+		err = refusal
+	}
+	_ = session.Flush() // a Builder takes everything
+	return text.String(), err
+}
+
+// RunScript runs a command from each line, and stops at the first that is refused, with an error
+// that starts with the name and the line's number. The text may have blank lines and comments, a
+// byte-order mark and Windows line ends, and may be UTF-16. With nil replies, none are made.
+func (s *Switch) RunScript(name string, script io.Reader, replies io.Writer) error {
+	session := command.NewSession(s.device(), replies)
+	if replies == nil || replies == io.Discard {
+		session.Format = ctlwire.Quiet
+	}
+	lines := textfile.NewLines(script)
+	for !session.Failed() && lines.Scan() {
+		if refusal := session.Execute(lines.Number(), lines.Text()); refusal != nil {
+			if session.Format == ctlwire.Text {
+				session.Print(refusal.Reply + "\n")
+			}
+			_ = session.Flush() // the refusal matters more
+			return fmt.Errorf("%s: line %d: %w", name, lines.Number(), refusal)
+		}
+	}
+	if err := session.Flush(); err != nil {
+		return err
+	}
+	if err := lines.Err(); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// SaveState writes what the serialize_state command saves.
+func (s *Switch) SaveState(w io.Writer) error {
+	state, err := savedstate.Save(s.device())
+	if err != nil {
+		return err
+	}
+	_, err = bytes.NewReader(state).WriteTo(w)
+	return err
+}
+
+// RestoreState replaces the state by one that was saved for the same program, and starts counters
+// and registers from zero. If it fails, nothing has changed.
+func (s *Switch) RestoreState(r io.Reader) error { return savedstate.Restore(s.device(), r) }
+
+// logRate is the most packets a second that LogTraces shows.
+const logRate = 100
+
+// LogTraces writes what the program does with each packet, for up to a hundred packets a second,
+// until stop is called. Each trace is one call of w, and a slow w loses traces, not packets.
+func (s *Switch) LogTraces(w io.Writer) (stop func(), err error) {
+	tap, err := tracing.Start(s.device().Engine(), tracing.Options{PerSecond: logRate})
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var writer sync.WaitGroup
+	writer.Go(func() {
+		defer tap.Close()
+		_ = tap.Write(ctx, w) // a log that cannot be written has nowhere to say so
+	})
+	return func() {
+		cancel()
+		writer.Wait()
+	}, nil
+}
+
+// Command describes a command of the language.
+type Command struct {
+	Name    string
+	Usage   string // the name and the arguments
+	Summary string
+}
+
+// Commands lists the commands, topic by topic.
+func Commands() []Command {
+	var all []Command
+	for _, topic := range command.Topics() {
+		for _, c := range topic.Commands {
+			all = append(all, Command{c.Name, c.Usage(), c.Summary})
+		}
+	}
+	return all
+}

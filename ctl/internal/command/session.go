@@ -1,0 +1,147 @@
+// Package command is the interpreter of bmv2's simple_switch_CLI language, and of bmx's additions
+// to it. Everything about a command, from its syntax to its line in the manual, is in one table.
+package command
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/internal/program"
+)
+
+// flushAt is how much of its replies a session gathers before it writes them.
+const flushAt = 64 << 10
+
+// Session runs one client's commands, one after the other.
+type Session struct {
+	Format ctlwire.Format
+	Files  Files
+
+	device   *device.Device
+	out      io.Writer
+	pending  []byte
+	writeErr error
+	editing  bool
+	result   any // what the running command has to say in JSON
+
+	// Reused from line to line, so that a long load makes no garbage.
+	words   []string
+	values  []byte
+	matches []program.Match
+	data    [][]byte
+}
+
+// NewSession returns a session that writes text replies to out, and uses this process's files.
+func NewSession(d *device.Device, out io.Writer) *Session {
+	return &Session{device: d, out: out, Files: localFiles{}}
+}
+
+// Execute runs one line, which may be blank or a comment. Replies may wait until Flush. In the text
+// format they lack the refusal's own Reply, which the caller prints or not.
+func (s *Session) Execute(number int, line string) *Refusal {
+	s.words = ctlwire.Split(s.words[:0], line)
+	if len(s.words) == 0 {
+		return nil
+	}
+	s.values, s.result = s.values[:0], nil
+	refusal := s.dispatch(s.words[0], s.words[1:])
+	if s.Format == ctlwire.JSON {
+		s.printJSON(number, refusal)
+	}
+	s.spill()
+	return refusal
+}
+
+func (s *Session) dispatch(name string, args []string) *Refusal {
+	c, err := find(name)
+	if err != nil {
+		return &Refusal{Reply: "*** Unknown syntax: " + strings.Join(s.words, " "), cause: err}
+	}
+	if err = c.checkCount(len(args)); err == nil {
+		err = c.run(s, args)
+	}
+	if err == nil {
+		return nil
+	}
+	return classify(c, err)
+}
+
+// edit marks a command that changes a table or an action profile.
+func edit(run func(*Session, []string) error) func(*Session, []string) error {
+	return func(s *Session, args []string) error {
+		s.device.BeginEdit()
+		s.editing = true
+		defer func() {
+			s.editing = false
+			s.device.EndEdit()
+		}()
+		return run(s, args)
+	}
+}
+
+func (s *Session) printJSON(number int, refusal *Refusal) {
+	reply := ctlwire.Reply[any]{Line: number, Command: s.words[0], OK: refusal == nil, Result: s.result}
+	if refusal != nil {
+		reply.Result, reply.Code, reply.Error = nil, refusal.Code, refusal.Error()
+	}
+	buffer := bytes.NewBuffer(s.pending)
+	encoder := json.NewEncoder(buffer)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(reply); err != nil && s.writeErr == nil {
+		s.writeErr = err
+	}
+	s.pending = buffer.Bytes()
+}
+
+// Print adds the caller's own text, such as a prompt, to the replies.
+func (s *Session) Print(text string) {
+	s.pending = append(s.pending, text...)
+	s.spill()
+}
+
+// Failed reports that replies can no longer be written.
+func (s *Session) Failed() bool { return s.writeErr != nil }
+
+// Flush writes the replies so far, and returns the first error that writing has met.
+func (s *Session) Flush() error {
+	if len(s.pending) > 0 && s.writeErr == nil {
+		_, s.writeErr = s.out.Write(s.pending)
+	}
+	s.pending = s.pending[:0]
+	return s.writeErr
+}
+
+// spill keeps a long reply from piling up. An edit never waits for the reader, who may be slow.
+func (s *Session) spill() {
+	if len(s.pending) >= flushAt && !s.editing {
+		_ = s.Flush() // the next Flush returns it again
+	}
+}
+
+func (s *Session) wantsText() bool { return s.Format == ctlwire.Text }
+func (s *Session) wantsJSON() bool { return s.Format == ctlwire.JSON }
+
+// printf adds a line to a text reply.
+func (s *Session) printf(format string, args ...any) {
+	if s.wantsText() {
+		s.pending = append(fmt.Appendf(s.pending, format, args...), '\n')
+		s.spill()
+	}
+}
+
+// write adds pieces to a text reply. It is printf for the commands that loads are made of.
+func (s *Session) write(pieces ...string) {
+	if s.wantsText() {
+		for _, piece := range pieces {
+			s.pending = append(s.pending, piece...)
+		}
+	}
+}
+
+// object is a result in JSON.
+type object = map[string]any

@@ -1,0 +1,68 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/bmx-switch/bmx/ctl/internal/capture"
+	"github.com/bmx-switch/bmx/engine"
+)
+
+// AddPort opens a network interface as a port. With a pcap path, what the port receives and sends
+// is recorded there until the port goes.
+func (d *Device) AddPort(number uint32, name, pcapPath string) error {
+	if d.config.OpenPort == nil {
+		return errors.New("this switch has no way to open network interfaces")
+	}
+	for _, port := range d.engine.Ports() {
+		if port.Number == number {
+			return fmt.Errorf("%w: %d is %s; remove it first, or choose another number", engine.ErrPortExists, number, port.Name)
+		}
+	}
+	port, err := d.config.OpenPort(name)
+	if err != nil {
+		return err
+	}
+	if err := d.engine.AddPort(number, port); err != nil {
+		_ = port.Close()
+		return err
+	}
+	if pcapPath == "" {
+		return nil
+	}
+	if err := d.record(number, pcapPath); err != nil {
+		return errors.Join(err, d.engine.RemovePort(number))
+	}
+	return nil
+}
+
+// RemovePort closes a port.
+func (d *Device) RemovePort(number uint32) error { return d.engine.RemovePort(number) }
+
+func (d *Device) record(port uint32, path string) error {
+	tap, err := d.engine.Capture(port)
+	if err != nil {
+		return err
+	}
+	file, err := capture.Create(path)
+	if err != nil {
+		tap.Close()
+		return err
+	}
+	done := make(chan struct{})
+	d.recordings.Go(func() {
+		defer close(done)
+		defer file.Close()
+		// A full disk ends the recording, and the port goes on.
+		_, _ = capture.Write(context.Background(), file, tap, capture.Options{In: true, Out: true})
+	})
+	d.recordings.Go(func() {
+		select {
+		case <-d.closing:
+		case <-done:
+		}
+		tap.Close()
+	})
+	return nil
+}

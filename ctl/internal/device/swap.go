@@ -1,0 +1,191 @@
+package device
+
+import (
+	"errors"
+
+	"github.com/bmx-switch/bmx/internal/program"
+)
+
+// ErrNoProgram is the error of a switch that has not been given a program yet.
+var ErrNoProgram = errors.New("the switch has no program; give it one with load_new_config_file and swap_configs")
+
+// SwapCode is bmv2's name for a refused load or swap. It is an error, for errors.Is and errors.As.
+type SwapCode string
+
+// The codes.
+const (
+	SwapDisabled  SwapCode = "CONFIG_SWAP_DISABLED"
+	OngoingSwap   SwapCode = "ONGOING_SWAP"
+	NoOngoingSwap SwapCode = "NO_ONGOING_SWAP"
+)
+
+func (c SwapCode) Error() string {
+	switch c {
+	case SwapDisabled:
+		return "this switch does not swap programs; start it with `-- --enable-swap`"
+	case OngoingSwap:
+		return "a new program is waiting already; run swap_configs first"
+	}
+	return "no new program is waiting; run load_new_config_file first"
+}
+
+// Program returns the program that commands address. As in bmv2, that is the new one from Load on,
+// so that its tables can be filled while packets still see the old one.
+func (d *Device) Program() (*Program, error) {
+	if p := d.staged.Load(); p != nil {
+		return p, nil
+	}
+	return d.Running()
+}
+
+// Running returns the program that packets see.
+func (d *Device) Running() (*Program, error) {
+	for {
+		known, compiled := d.running.Load(), d.engine.Program()
+		switch {
+		case compiled == nil:
+			return nil, ErrNoProgram
+		case known != nil && known.compiled == compiled:
+			return known, nil
+		}
+		// An embedder gave the engine this program itself, or a swap is half way.
+		d.running.CompareAndSwap(known, newProgram(compiled))
+	}
+}
+
+// Prepare checks and compiles a program that nothing addresses yet. The caller may fill its tables,
+// and then passes it to Install or calls its Discard.
+func (d *Device) Prepare(json []byte) (*Program, error) {
+	spec, err := program.Load(json)
+	if err != nil {
+		return nil, err
+	}
+	return d.prepare(spec)
+}
+
+func (d *Device) prepare(spec *program.Program) (*Program, error) {
+	compiled, err := d.engine.Prepare(spec)
+	if err != nil {
+		return nil, err
+	}
+	return newProgram(compiled), nil
+}
+
+// Discard releases a prepared program that will not be installed.
+func (p *Program) Discard() { p.compiled.Discard() }
+
+// Install makes a prepared program the running one, whatever Config.NoSwap says, and discards one
+// that Load left waiting. If it fails, the caller still owns p.
+func (d *Device) Install(p *Program) error {
+	d.swapping.Lock()
+	defer d.swapping.Unlock()
+	d.events.publish(NewConfigLoaded)
+	if err := d.swapTo(p); err != nil {
+		return err
+	}
+	d.discardStaged()
+	return nil
+}
+
+// Load compiles a new program, which waits for Swap.
+func (d *Device) Load(json []byte) error {
+	d.swapping.Lock()
+	defer d.swapping.Unlock()
+	if err := d.maySwap(); err != nil {
+		return err
+	}
+	if d.staged.Load() != nil {
+		return OngoingSwap
+	}
+	p, err := d.Prepare(json)
+	if err != nil {
+		return err
+	}
+	d.staged.Store(p)
+	d.events.publish(NewConfigLoaded)
+	return nil
+}
+
+// Swap returns once packets see the program that Load compiled.
+func (d *Device) Swap() error {
+	d.swapping.Lock()
+	defer d.swapping.Unlock()
+	if err := d.maySwap(); err != nil {
+		return err
+	}
+	p := d.staged.Load()
+	if p == nil {
+		return NoOngoingSwap
+	}
+	if err := d.swapTo(p); err != nil {
+		return err
+	}
+	d.staged.Store(nil)
+	return nil
+}
+
+// maySwap lets even a switch that does not swap have a first program.
+func (d *Device) maySwap() error {
+	if d.config.NoSwap && d.engine.Program() != nil {
+		return SwapDisabled
+	}
+	return nil
+}
+
+func (d *Device) swapTo(p *Program) error {
+	d.events.publish(SwapRequested)
+	if err := d.engine.Swap(p.compiled); err != nil {
+		return err
+	}
+	d.running.Store(p)
+	d.followDigests()
+	d.events.publish(SwapCompleted)
+	return nil
+}
+
+func (d *Device) discardStaged() {
+	if p := d.staged.Swap(nil); p != nil {
+		p.Discard()
+	}
+}
+
+// Rebuild replaces the program that commands address by a fresh copy that fill has filled. If fill
+// fails, nothing has changed.
+func (d *Device) Rebuild(fill func(*Program) error) error {
+	d.swapping.Lock()
+	defer d.swapping.Unlock()
+	old, err := d.Program()
+	if err != nil {
+		return err
+	}
+	p, err := d.prepare(old.Program)
+	if err != nil {
+		return err
+	}
+	switch err = fill(p); {
+	case err != nil:
+	case d.staged.Load() != nil:
+		d.staged.Swap(p).Discard()
+	default:
+		err = d.swapTo(p)
+	}
+	if err != nil {
+		p.Discard()
+	}
+	return err
+}
+
+// Reset is bmv2's reset_state. Entries, members, counters, meters, registers, pending digests and
+// multicast groups go. Value sets, mirror sessions and queue settings stay. It is an edit already.
+func (d *Device) Reset() {
+	d.Alone(func() {
+		if p, err := d.Program(); err == nil {
+			p.Instance.Reset()
+		}
+		d.TM().ResetGroups()
+		d.resets.Add(1)
+	})
+}
+
+// Resets counts the calls of Reset, for fronts that keep state of their own about entries.
+func (d *Device) Resets() uint64 { return d.resets.Load() }

@@ -1,0 +1,124 @@
+// Package literal reads the numbers and addresses that commands hold.
+package literal
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/big"
+	"math/bits"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bmx-switch/bmx/ctl/internal/names"
+)
+
+// Error says what is wrong with a literal, in bmv2's words and in plainer ones.
+type Error struct {
+	Reply, Cause string
+}
+
+func (e *Error) Error() string { return e.Cause }
+
+// The replies that callers tell apart.
+const (
+	TooLarge  = "Parameter is too large"
+	NotNumber = "Invalid input, could not cast to integer, try in hex with 0x prefix"
+)
+
+func fail(reply, text, format string, args ...any) *Error {
+	return &Error{reply, names.Quote(text) + " " + fmt.Sprintf(format, args...)}
+}
+
+// Append appends a value for a field of that many bits, big-endian and padded to whole bytes. The
+// text is a number, or an IPv4, MAC or IPv6 address for a field as wide as one.
+func Append(dst []byte, text string, width int) ([]byte, *Error) {
+	switch {
+	case width == 32 && strings.Contains(text, "."):
+		if out, ok := appendGroups(dst, text, ".", 4, 10); ok {
+			return out, nil
+		}
+		return dst, fail("Invalid IPv4 address", text, "is not an IPv4 address")
+	case width == 48 && strings.Contains(text, ":"):
+		if out, ok := appendGroups(dst, text, ":", 6, 16); ok {
+			return out, nil
+		}
+		return dst, fail("Invalid MAC address", text, "is not a MAC address")
+	case width == 128 && strings.Contains(text, ":"):
+		if address, err := netip.ParseAddr(text); err == nil {
+			bytes := address.As16()
+			return append(dst, bytes[:]...), nil
+		}
+		return dst, fail("Invalid IPv6 address", text, "is not an IPv6 address")
+	}
+	return appendNumber(dst, text, width)
+}
+
+func appendGroups(dst []byte, text, separator string, count, base int) ([]byte, bool) {
+	for ; count > 0; count-- {
+		group, rest, more := strings.Cut(text, separator)
+		value, err := strconv.ParseUint(group, base, 8)
+		if err != nil || more != (count > 1) {
+			return nil, false
+		}
+		dst, text = append(dst, byte(value)), rest
+	}
+	return dst, true
+}
+
+func appendNumber(dst []byte, text string, width int) ([]byte, *Error) {
+	if ambiguous(strings.TrimLeft(text, "+-")) {
+		return dst, fail(NotNumber, text, "starts with 0; write it without, or with 0x, 0o or 0b")
+	}
+	size := (width + 7) / 8
+	if small, err := strconv.ParseUint(text, 0, 64); err == nil && size <= 8 && bits.Len64(small) <= width {
+		var word [8]byte
+		binary.BigEndian.PutUint64(word[:], small)
+		return append(dst, word[8-size:]...), nil
+	}
+	// Converting decimal digits takes quadratic time, so hopeless lengths go first.
+	if len(text) > 2*width+100 {
+		return dst, fail(TooLarge, text, "is too long for a value of %d bits", width)
+	}
+	value, ok := new(big.Int).SetString(text, 0)
+	switch {
+	case !ok && strings.ContainsAny(text, ".:"):
+		return dst, fail(NotNumber, text, "is not a number, and no such address has %d bits", width)
+	case !ok:
+		return dst, fail(NotNumber, text, "is not a number; write it in decimal, or in hex with 0x")
+	case value.BitLen() > width:
+		return dst, fail(TooLarge, text, "does not fit in %d bits", width)
+	case value.Sign() < 0:
+		return dst, fail(NotNumber, text, "is negative; write its %d bits, %#x", width, Complement(value, width))
+	}
+	dst = slices.Grow(dst, size)
+	value.FillBytes(dst[len(dst) : len(dst)+size])
+	return dst[:len(dst)+size], nil
+}
+
+// ambiguous reports whether digits such as 010 could be decimal, octal or hex. bmv2 refuses them too.
+func ambiguous(text string) bool {
+	return len(text) > 1 && text[0] == '0' && (text[1] == '_' || text[1] >= '0' && text[1] <= '9') &&
+		strings.Trim(text, "0_") != "" && !strings.ContainsAny(text, ".:")
+}
+
+// Complement returns the two's complement of a negative value in that many bits.
+func Complement(value *big.Int, width int) *big.Int {
+	limit := new(big.Int).Lsh(big.NewInt(1), uint(width))
+	return limit.Add(limit, value)
+}
+
+// Count reads a handle, an index, a port or the like: decimal, where leading zeros mean nothing,
+// or with 0x, 0o or 0b.
+func Count(text string) (uint64, bool) {
+	text = strings.TrimPrefix(text, "+")
+	if ambiguous(text) {
+		text = strings.TrimLeft(text, "0_")
+	}
+	value, err := strconv.ParseUint(text, 0, 64)
+	return value, err == nil
+}
+
+// Decimal writes a big-endian value in decimal.
+func Decimal(value []byte) string { return new(big.Int).SetBytes(value).String() }
