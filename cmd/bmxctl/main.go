@@ -1,0 +1,10 @@
+// Command bmxctl controls a running bmx. Under the name simple_switch_CLI it stands in for that tool.
+package main
+
+import (
+	"os"
+
+	"github.com/bmx-switch/bmx/cmd/internal/bmxctl"
+)
+
+func main() { os.Exit(bmxctl.Main(os.Args)) }
