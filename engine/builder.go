@@ -26,6 +26,7 @@ type Architecture interface {
 type Builder struct {
 	*jit.Builder
 	layout              *layout
+	queues              int
 	inEgress, hasEgress bool
 	err                 error
 }
@@ -61,8 +62,8 @@ type layout struct {
 	virtualPorts  []uint32
 }
 
-func (l *layout) build(compiler *jit.Builder, a Architecture) error {
-	b := &Builder{Builder: compiler, layout: l}
+func (l *layout) build(compiler *jit.Builder, a Architecture, queues int) error {
+	b := &Builder{Builder: compiler, layout: l, queues: queues}
 	l.entry, l.egress = b.Entry(), b.NewStage("egress")
 	for i, in := range inputs {
 		l.inputs[i] = b.NewInput(in.name, in.width)
@@ -87,17 +88,24 @@ func (l *layout) findReads(code *jit.Code) {
 	}
 }
 
+// PriorityQueues returns how many queues each port has. A packet whose priority names none is dropped.
+func (b *Builder) PriorityQueues() int { return b.queues }
+
 // Ingress defines the stage in which received packets start.
 func (b *Builder) Ingress(body func()) { b.Define(b.layout.entry, body) }
 
 // Egress defines the stage that packets run as they leave their queue. Without it they are just sent.
 func (b *Builder) Egress(body func()) {
 	b.hasEgress = true
-	b.Define(b.layout.egress, func() {
-		b.inEgress = true
-		body()
-		b.inEgress = false
-	})
+	b.Define(b.layout.egress, body)
+}
+
+// Define makes what body builds the steps of a stage. It may be called from another stage's body.
+func (b *Builder) Define(s jit.Stage, body func()) {
+	outer := b.inEgress
+	b.inEgress = s == b.layout.egress
+	b.Builder.Define(s, body)
+	b.inEgress = outer
 }
 
 // place refuses a call that is made on the wrong side of the queue.

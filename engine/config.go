@@ -48,8 +48,9 @@ type Config struct {
 	CPUs []int
 
 	PriorityQueues int // on each port, up to 32; 0 means 1
-	// QueueFrames is how many packets all queues together can hold at least, whatever their depths.
-	// Ports that are added later take their frames from it. 0 picks a default.
+	// QueueFrames is how many packets can wait where they were received; 0 means 4096. Ports that are
+	// added later take their frames from these. Any more packets are copied aside to wait, until
+	// 32,768 wait in all.
 	QueueFrames         int
 	MaxGroups, MaxNodes int // of multicast; 0 means 4096
 
@@ -70,11 +71,11 @@ type Config struct {
 const (
 	defaultQueueFrames = 4096
 	syncQueueFrames    = 16384 // nothing is pinned, so frames cost only where they are used
-	maxQueueFrames     = 1 << 21
+	maxQueueFrames     = 1 << 18
 	leastQueueFrames   = 256   // what added ports must leave to the queues
 	leastPortFrames    = 4096  // so that a small switch can take more ports later
 	unknownPortFrames  = 16384 // for a switch that starts with none
-	maxLargeFrames     = 32768
+	leastCapacity      = 32768 // of all queues, with the large frames, which cost only where they are used
 	// A worker's cache, the looping packets that it holds between rounds, and a few batches.
 	workerFrames = packet.CacheSize + backlogSize + 256
 )
@@ -116,6 +117,9 @@ func (c *Config) pool() packet.Config {
 		ports = unknownPortFrames
 	}
 	pool.Small = max(ports, leastPortFrames) + c.QueueFrames + c.Workers*workerFrames
-	pool.Large = min(pool.Small, maxLargeFrames)
+	pool.Large = c.capacity() + leastPortFrames + c.Workers*workerFrames
 	return pool
 }
+
+// capacity returns how many packets all queues together hold. Each may be in a large frame.
+func (c *Config) capacity() int { return max(c.QueueFrames, leastCapacity) }

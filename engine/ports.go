@@ -156,12 +156,11 @@ func (s *Switch) setDevices(devices []*device) {
 		}
 		byQueue[d.queues.Index()] = d
 	}
-	s.tm.SetCapacity(s.queueFrames(devices))
-	s.publish(func(v *view) { v.devices, v.byQueue = devices, byQueue })
+	s.publish(func(v *view) { v.devices, v.byQueue, v.queueFrames = devices, byQueue, s.queueFrames(devices) })
 }
 
-// queueFrames returns what the devices' rings and the workers leave of the pool. Queues hold no more
-// than that, so they never starve a fill ring.
+// queueFrames returns what the devices' rings and the workers leave of the small frames. Queues hold
+// no more of them than that, so they never starve a fill ring.
 func (s *Switch) queueFrames(devices []*device) int {
 	frames := s.pool.SmallFrames() - s.config.Workers*workerFrames
 	for _, d := range devices {

@@ -89,7 +89,7 @@ func (p *Program) compile(traced bool) (*variant, error) {
 		Trace: traced, Profile: c.Profile && !traced,
 	}
 	var err error
-	v.code, err = jit.Compile(p.instance, options, func(b *jit.Builder) error { return v.build(b, p.architecture) })
+	v.code, err = jit.Compile(p.instance, options, func(b *jit.Builder) error { return v.build(b, p.architecture, s.tm.Queues()) })
 	if err != nil {
 		return nil, err
 	}

@@ -19,6 +19,10 @@ func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
 			w.hand.Packets[lanes.List[k]&lane.Last] = p
 		}
 	}
+	if w.sw.tm.Held()+len(lanes.List) > w.view.queueFrames {
+		waiting = w.spill(waiting)
+		lanes = w.list(waiting)
+	}
 	if w.code.traced {
 		w.traceQueued(lanes.List)
 	}
@@ -42,9 +46,40 @@ func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
 		}
 	}
 	if full|noBuffer != 0 {
-		w.dropLanes(w.list(full).List, drop.QueueFull)
-		w.dropLanes(w.list(noBuffer).List, drop.NoBuffer)
+		w.dropWaiting(full, drop.QueueFull)
+		w.dropWaiting(noBuffer, drop.NoBuffer)
 		w.code.program.parked.Add(-int64(bits.OnesCount64(full | noBuffer)))
+	}
+}
+
+// spill moves parked packets into large frames, which no port receives in, and returns the lanes for
+// which there was one.
+func (w *worker) spill(lanes lane.Mask) lane.Mask {
+	var refused lane.Mask
+	for _, i := range w.list(lanes).List {
+		p := w.hand.Packets[i]
+		if w.sw.pool.IsLarge(p.Frame) {
+			continue
+		}
+		if large, ok := w.cache.NewLarge(int(p.Len)); ok {
+			w.batch.Move(w.code.egress, p, large)
+			w.cache.Free(p.Frame)
+			w.hand.Packets[i] = large
+		} else {
+			refused |= 1 << i
+		}
+	}
+	w.dropWaiting(refused, drop.NoBuffer)
+	return lanes &^ refused
+}
+
+func (w *worker) dropWaiting(lanes lane.Mask, why drop.Reason) {
+	for _, i := range w.list(lanes).List {
+		var t *Trace
+		if w.code.traced {
+			t = w.notes[i].trace
+		}
+		w.dropParked(w.hand.Packets[i], t, why)
 	}
 }
 

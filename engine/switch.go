@@ -54,7 +54,9 @@ type view struct {
 	devices []*device // by port number
 	byQueue []*device // by tm's index of the port; nil where there is none
 	tracers []*tracer
-	closed  bool
+	// queueFrames is how many packets may wait in small frames.
+	queueFrames int
+	closed      bool
 }
 
 // New makes a switch. It drops every packet until it has a program.
@@ -90,7 +92,6 @@ func assemble(c Config) (*Switch, error) {
 	if c.Mode == Synchronous {
 		s.config.Elsewhere = s.collect
 	}
-	s.view.Store(&view{})
 	size := c.pool()
 	var err error
 	s.tm, err = tm.New(tm.Config{
@@ -103,8 +104,9 @@ func assemble(c Config) (*Switch, error) {
 	if s.pool, err = packet.NewPool(size); err != nil {
 		return nil, err
 	}
+	s.view.Store(&view{queueFrames: s.queueFrames(nil)})
 	s.notes = make([]note, s.pool.Frames())
-	s.tm.SetCapacity(s.queueFrames(nil))
+	s.tm.SetCapacity(c.capacity())
 	for id := range c.Workers {
 		s.workers = append(s.workers, newWorker(s, id))
 	}
