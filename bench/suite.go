@@ -1,0 +1,210 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bmx-switch/bmx/bench/internal/bmv2"
+	"github.com/bmx-switch/bmx/bench/internal/measure"
+	"github.com/bmx-switch/bmx/bench/internal/report"
+	"github.com/bmx-switch/bmx/bench/internal/rig"
+	"github.com/bmx-switch/bmx/bench/internal/workload"
+	"github.com/bmx-switch/bmx/internal/program"
+)
+
+// The rows of the suite that are not workloads.
+const (
+	rowSizes = "sizes"
+	rowVeth  = "veth"
+)
+
+const (
+	// rivalEntries bounds the entries given to bmv2, whose client loads a few thousand a second.
+	rivalEntries = 10_000
+	// checkedPackets is how many packets of a workload must give the same on both sides.
+	checkedPackets = 1 << 14
+)
+
+// Suite is the project's own table of workloads and targets.
+type Suite struct {
+	// Only, if not empty, names the rows to run. An example's name stands for all its workloads.
+	Only []string
+	// Programs is more programs to run, each with its entries and packets in NAME.stf beside it.
+	Programs []string
+	// Duration is for each side of each row. 0 means a second.
+	Duration time.Duration
+}
+
+// suiteRun is a Suite under way.
+type suiteRun struct {
+	*Bench
+	Suite
+	rival  *bmv2.Binary
+	report *report.Report
+}
+
+type row struct {
+	name, example string
+	run           func(context.Context) error
+}
+
+// RunSuite measures each row, and holds the figures against the project's targets.
+func (b *Bench) RunSuite(ctx context.Context, s Suite) (*Report, error) {
+	s.Duration = cmp.Or(s.Duration, time.Second)
+	rival, err := b.rival()
+	if err != nil {
+		return nil, err
+	}
+	r := &suiteRun{b, s, rival, report.New("suite", b.Build)}
+	r.report.Suite = new(report.Suite)
+	rows, err := r.rows()
+	if err != nil {
+		return nil, err
+	}
+	for i, row := range rows {
+		b.say("%s (%d of %d)", row.name, i+1, len(rows))
+		if err := row.run(ctx); err != nil {
+			return nil, fmt.Errorf("%s: %w", row.name, err)
+		}
+	}
+	r.report.Suite.Targets = append(workloadTargets(r.report.Suite.Workloads), r.report.Suite.Targets...)
+	if rival == nil && len(s.Only) == 0 {
+		r.note("bmv2 was not measured: name its simple_switch with --against.")
+	}
+	return wrap(r.report), nil
+}
+
+func (r *suiteRun) note(text string) {
+	if !slices.Contains(r.report.Notes, text) {
+		r.report.Notes = append(r.report.Notes, text)
+	}
+}
+
+func (r *suiteRun) rows() ([]row, error) {
+	var rows []row
+	for _, spec := range workload.All {
+		rows = append(rows, row{spec.Name, spec.Example, func(ctx context.Context) error { return r.runWorkload(ctx, spec) }})
+	}
+	for _, path := range r.Programs {
+		stem := strings.TrimSuffix(path, ".json")
+		job := Job{Program: path, Script: stem + ".stf", Port: 1}
+		for _, file := range []string{job.Program, job.Script} {
+			if _, err := os.Stat(file); err != nil {
+				return nil, fmt.Errorf("%w; a program of the suite is NAME.json with NAME.stf beside it", err)
+			}
+		}
+		name := filepath.Base(stem)
+		rows = append(rows, row{name, "programs", func(ctx context.Context) error { return r.runProgram(ctx, name, job) }})
+	}
+	rows = append(rows, row{rowSizes, rowSizes, r.runSizes}, row{rowVeth, rowVeth, r.runVeth})
+	var names []string
+	for _, row := range rows {
+		names = append(names, row.name)
+	}
+	for _, name := range r.Only {
+		if !slices.ContainsFunc(rows, func(row row) bool { return name == row.name || name == row.example }) {
+			return nil, fmt.Errorf("the suite has no row %q; choose from %s", name, strings.Join(names, ", "))
+		}
+	}
+	return slices.DeleteFunc(rows, func(row row) bool {
+		return len(r.Only) > 0 && !slices.Contains(r.Only, row.name) && !slices.Contains(r.Only, row.example)
+	}), nil
+}
+
+func makeWorkload(spec workload.Spec) (*workload.Workload, rig.Subject, error) {
+	w, err := spec.Make()
+	if err != nil {
+		return nil, rig.Subject{}, err
+	}
+	p, err := program.Load(w.Program)
+	return w, rig.Subject{Program: p, Name: spec.Name, Commands: w.Commands}, err
+}
+
+func (r *suiteRun) runWorkload(ctx context.Context, spec workload.Spec) error {
+	w, subject, err := makeWorkload(spec)
+	if err != nil {
+		return err
+	}
+	sw, err := r.builder().InMemory(subject, workload.Ports)
+	if err != nil {
+		return err
+	}
+	defer sw.Close()
+	var sides []measure.Side
+	if w.Baseline != nil {
+		hand, err := rig.Baseline(w.Baseline(), workload.Ports)
+		if err != nil {
+			return err
+		}
+		defer hand.Close()
+		if sample := w.Traffic.First(checkedPackets); !slices.Equal(sw.Output(sample), hand.Output(sample)) {
+			return errors.New("the compiled program and the hand-written one give different packets, so their times mean nothing")
+		}
+		hand.Ports.Load(w.Traffic)
+		sides = append(sides, measure.OnCPU(hand.Forward))
+	}
+	run, others, err := timeSwitch(ctx, sw, offering{spec.Name, w.Traffic.Len(), w.Traffic}, r.Duration, sides...)
+	if err != nil {
+		return err
+	}
+	if len(others) > 0 {
+		run.Baseline = new(report.SpreadOf(others[0].Rounds))
+	}
+	if r.rival != nil {
+		if run.BMv2, err = r.workloadOnRival(ctx, spec); err != nil {
+			return err
+		}
+	}
+	r.add(run)
+	return nil
+}
+
+func (r *suiteRun) workloadOnRival(ctx context.Context, spec workload.Spec) (*report.Rival, error) {
+	r.say("%s on bmv2", spec.Name)
+	if spec.Entries > rivalEntries {
+		r.note("bmv2 gets at most 10,000 of a workload's entries, which is in its favour. bmx gets them all.")
+	}
+	spec.Entries, spec.Packets = min(spec.Entries, rivalEntries), rivalPackets
+	w, subject, err := makeWorkload(spec)
+	if err != nil {
+		return nil, err
+	}
+	return timeRival(ctx, r.rival, subject, w.Traffic, workload.Ports)
+}
+
+func (r *suiteRun) runProgram(ctx context.Context, name string, job Job) error {
+	subject, given, err := job.read()
+	if err != nil {
+		return err
+	}
+	sw, err := r.builder().InMemory(subject, nil)
+	if err != nil {
+		return job.blame(err)
+	}
+	defer sw.Close()
+	offerings, err := r.offerings(ctx, sw, job, given)
+	if err != nil {
+		return err
+	}
+	run, _, err := timeSwitch(ctx, sw, offerings[0], r.Duration)
+	if err == nil && r.rival != nil {
+		r.say("%s on bmv2", name)
+		run.BMv2, err = timeRival(ctx, r.rival, subject, offerings[0].packets, slices.Collect(maps.Keys(run.Sent)))
+	}
+	run.Name = name
+	r.add(run)
+	return err
+}
+
+func (r *suiteRun) add(run report.Run) {
+	run.Rounds = nil
+	r.report.Suite.Workloads = append(r.report.Suite.Workloads, run)
+}

@@ -1,0 +1,59 @@
+package bench
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/bmx-switch/bmx/bench/internal/report"
+)
+
+// The project's targets for speed, but for report.TimesBMv2.
+const (
+	meanSlowdown  = 1.5
+	worstSlowdown = 2
+	aclGrowth     = 4
+	shareOfBare   = 0.9
+	// Long frames are to be no dearer. This is 1, with room for the noise between two equal figures.
+	longOverShort = 1.05
+)
+
+func atMost(name string, value, limit float64) report.Target {
+	return report.Target{Name: name, Value: value, Limit: limit, Met: value <= limit}
+}
+
+func atLeast(name string, value, limit float64) report.Target {
+	return report.Target{Name: name, Value: value, Limit: limit, AtLeast: true, Met: value >= limit}
+}
+
+// workloadTargets returns the targets that the runs have figures for.
+func workloadTargets(runs []report.Run) (targets []report.Target) {
+	with := func(keep func(report.Run) bool) []report.Run {
+		return slices.DeleteFunc(slices.Clone(runs), func(r report.Run) bool { return !keep(r) })
+	}
+	by := func(figure func(report.Run) float64) func(a, b report.Run) int {
+		return func(a, b report.Run) int { return cmp.Compare(figure(a), figure(b)) }
+	}
+	if paired := with(func(r report.Run) bool { return r.Baseline != nil }); len(paired) > 0 {
+		mean, worst := 1.0, slices.MaxFunc(paired, by(report.Run.Slowdown))
+		for _, r := range paired {
+			mean *= math.Pow(r.Slowdown(), 1/float64(len(paired)))
+		}
+		targets = append(targets,
+			atMost(fmt.Sprintf("time over hand-written Go, geometric mean of %d", len(paired)), mean, meanSlowdown),
+			atMost("time over hand-written Go, worst: "+worst.Name, worst.Slowdown(), worstSlowdown))
+	}
+	if acl := with(func(r report.Run) bool { return r.Name == "acl-100" || r.Name == "acl-10k" }); len(acl) == 2 {
+		targets = append(targets, atMost("acl, time with 10,000 rules over 100", report.Ratio(acl[1].NsPerPacket, acl[0].NsPerPacket), aclGrowth))
+	}
+	if rivalled := with(func(r report.Run) bool { return r.BMv2 != nil }); len(rivalled) > 0 {
+		worst := slices.MinFunc(rivalled, by(report.Run.Speedup))
+		targets = append(targets, atLeast("times bmv2's packets a CPU second, worst: "+worst.Name, worst.Speedup(), report.TimesBMv2))
+	}
+	if len(runs) > 0 {
+		worst := slices.MaxFunc(runs, by(func(r report.Run) float64 { return r.AllocsPerPacket }))
+		targets = append(targets, atMost("allocations a packet, most of any workload", worst.AllocsPerPacket, 0))
+	}
+	return targets
+}
