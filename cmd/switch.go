@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/engine/psa"
 	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit"
@@ -15,7 +16,7 @@ func WithArchitecture(a engine.Architecture) Option {
 	return func(env *environment) { env.architectures = append(env.architectures, a) }
 }
 
-// WithExtern adds externs to v1model.
+// WithExtern adds externs to v1model and PSA.
 func WithExtern(externs ...jit.Extern) Option {
 	return func(env *environment) { env.externs = append(env.externs, externs...) }
 }
@@ -24,6 +25,7 @@ func WithExtern(externs ...jit.Extern) Option {
 func (env *environment) engineConfig(b behaviour) engine.Config {
 	return engine.Config{
 		Architectures: append(slices.Clip(env.architectures),
+			psa.New(env.externs...),
 			v1model.New(v1model.Config{DropPort: b.dropPort, DropPortZero: b.dropPortZero, Externs: env.externs})),
 		PriorityQueues: b.priorityQueues,
 		QueueZeroFirst: b.queueZeroFirst,

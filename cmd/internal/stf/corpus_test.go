@@ -1,0 +1,46 @@
+package stf_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/bmx-switch/bmx/cmd/internal/stf"
+	"github.com/bmx-switch/bmx/jit"
+)
+
+// The cases hold what bmv2 did. Neither the size of a batch nor any pass may change it.
+func TestEveryCaseGivesBmv2sResults(t *testing.T) {
+	cases, err := stf.FindCases([]string{root + "examples", root + "testdata"}, "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range cases {
+		t.Run(filepath.Base(c.Script), func(t *testing.T) {
+			t.Parallel()
+			script, err := os.ReadFile(c.Script)
+			if err != nil {
+				t.Fatal(err)
+			}
+			// The cases of commands run on the probes.
+			c.Script = strings.Replace(c.Script, "/cli/", "/probes/", 1)
+			path, err := c.FindProgram()
+			if err != nil {
+				t.Fatal(err)
+			}
+			check := func(name string, batch int, skip ...string) {
+				if got := failures(t, stf.Test{Open: opener(t, path, skip...), Batch: batch}, string(script)); got != "" {
+					t.Errorf("%s:\n%s", name, got)
+				}
+			}
+			check("one at a time", 1)
+			check("in batches", 64)
+			check("with no pass", 64, jit.Passes()...)
+			for _, pass := range jit.Passes() {
+				check(fmt.Sprintf("without the pass %s", pass), 64, pass)
+			}
+		})
+	}
+}
