@@ -116,19 +116,29 @@ func Nearest(word string, choices []string) string {
 		return ""
 	}
 	word = strings.ToLower(word)
-	best, least := "", min(max(len(word)/2, 1), 3)+1
+	best, least := "", min(max(len(word)/2, 1), farthest)+1
 	for _, choice := range choices {
-		lower := strings.ToLower(choice)
-		distance := least
-		if gap := len(lower) - len(word); max(gap, -gap) < least {
-			distance = smetrics.WagnerFischer(word, lower, 1, 1, 1)
-		}
-		if len(word) > 3 && strings.Contains(lower, word) {
-			distance = min(distance, 2)
-		}
-		if distance < least || distance == least && len(choice) < len(best) {
-			best, least = choice, distance
+		if d := distance(word, strings.ToLower(choice)); d < least || d == least && len(choice) < len(best) {
+			best, least = choice, d
 		}
 	}
 	return best
+}
+
+// farthest is the most slips that one word is thought to have.
+const farthest = 3
+
+// distance counts slips. Two letters that changed places are one, and a name cut short is two.
+func distance(word, name string) int {
+	d := farthest + 2
+	if gap := len(name) - len(word); max(gap, -gap) <= farthest {
+		d = smetrics.WagnerFischer(word, name, 1, 1, 1)
+	}
+	if d == 2 && slices.Equal(slices.Sorted(slices.Values([]byte(word))), slices.Sorted(slices.Values([]byte(name)))) {
+		return 1
+	}
+	if len(word) > 3 && strings.Contains(name, word) {
+		return min(d, 2)
+	}
+	return d
 }

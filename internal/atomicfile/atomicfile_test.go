@@ -1,0 +1,34 @@
+package atomicfile_test
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/bmx-switch/bmx/internal/atomicfile"
+)
+
+func TestFileIsReplacedWholeOrNotAtAll(t *testing.T) {
+	for want, failure := range map[string]error{"new": nil, "old": errors.New("the disk is full")} {
+		dir := t.TempDir()
+		path, link := filepath.Join(dir, "file"), filepath.Join(dir, "link")
+		if err := errors.Join(os.WriteFile(path, []byte("old"), 0o600), os.Symlink("file", link)); err != nil {
+			t.Fatal(err)
+		}
+		err := atomicfile.Write(link, func(w io.Writer) error {
+			_, err := io.WriteString(w, "new")
+			if text, _ := os.ReadFile(path); string(text) != "old" {
+				t.Errorf("half way, the file holds %q", text)
+			}
+			return errors.Join(err, failure)
+		})
+		text, _ := os.ReadFile(path)
+		info, _ := os.Stat(path)
+		files, _ := os.ReadDir(dir)
+		if !errors.Is(err, failure) || string(text) != want || info.Mode() != 0o600 || len(files) != 2 {
+			t.Errorf("want %q, got %q of mode %v among %v: %v", want, text, info.Mode(), files, err)
+		}
+	}
+}
