@@ -30,6 +30,9 @@ func TestSubscriberFollowsDigestsAcrossASwap(t *testing.T) {
 	s := start(t, example("l2"))
 	sub := s.device().Subscribe(device.Digests|device.Swaps, 16)
 	learn := func() {
+		p, err := s.device().Running()
+		must(t, err)
+		p.Digests[0].Learner().SetMaxSamples(1)
 		s.portOf(toStation(2))
 		if digest := next(t, sub.C).(device.Digest); !bytes.Equal(digest.Data, []byte{2, 0, 0, 0, 0, 1, 0, 1}) {
 			t.Errorf("the digest is %x", digest.Data)

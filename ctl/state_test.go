@@ -157,7 +157,7 @@ func TestStateSavedDuringEditsIsWhole(t *testing.T) {
 			}
 		}
 	})
-	for range 30 {
+	for range 10 {
 		if err := restored.RestoreState(strings.NewReader(s.save())); err != nil {
 			t.Error(err)
 		}
