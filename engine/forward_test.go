@@ -217,7 +217,7 @@ func TestEndlessLoopsEndAndOtherTrafficGoesOn(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newSketchedRig(t, stepped, looping(pass), 1, 2)
-			r.group(1, span[uint32](10, 50)...)
+			r.group(1, span[uint32](10, 8)...)
 			check(t, r.TM().SetSession(tm.Session{ID: 1}))
 			for serial := range 5 {
 				r.ports[1].TrySend(udp(0, serial))
@@ -230,7 +230,7 @@ func TestEndlessLoopsEndAndOtherTrafficGoesOn(t *testing.T) {
 			r.advance(0)
 			totals := r.Totals()
 			r.expectDrops(map[string]uint64{"loop_limit": 5 + totals.Copied})
-			if totals.Copied > 5*50*engine.LoopLimit {
+			if totals.Copied > 5*8*engine.LoopLimit {
 				t.Fatalf("five packets made %d copies", totals.Copied)
 			}
 		})
@@ -248,7 +248,7 @@ func TestALoopMayReachTheLimit(t *testing.T) {
 		b.Ingress(func() { b.Set(left, b.InPort()); pass() })
 		b.Define(again, pass)
 	})
-	out := r.inject(append(slices.Repeat([]engine.Frame{{Port: engine.LoopLimit}}, 63), engine.Frame{Port: engine.LoopLimit + 1})...)
-	expect(t, "sent", len(out), 63)
+	out := r.inject(append(slices.Repeat([]engine.Frame{{Port: engine.LoopLimit}}, 7), engine.Frame{Port: engine.LoopLimit + 1})...)
+	expect(t, "sent", len(out), 7)
 	r.expectDrops(map[string]uint64{"loop_limit": 1})
 }

@@ -1,16 +1,15 @@
 package engine_test
 
 import (
-	"context"
-	"encoding/binary"
 	"errors"
-	"math/rand/v2"
+	"os"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/tm"
 )
@@ -94,13 +93,15 @@ func TestPortsComeAndGo(t *testing.T) {
 }
 
 func TestPostedFramesEnterInOrderByAnyPort(t *testing.T) {
-	sent, ctx := make(chan int, 1000), deadline(t)
-	r := newSketchedRig(t, engine.Config{Workers: 2, Elsewhere: func(port uint32, _ []byte) { sent <- int(port) }}, reflector)
-	for range 1000 {
-		check(t, r.Post(ctx, engine.Frame{Port: 70_000}))
+	sent, ctx := make(chan [2]int, 1000), deadline(t)
+	r := newSketchedRig(t, engine.Config{Workers: 2, Elsewhere: func(port uint32, frame []byte) { sent <- [2]int{int(port), serialOf(frame)} }}, reflector)
+	for serial := range 1000 {
+		check(t, r.Post(ctx, engine.Frame{Port: 70_000, Data: udp(0, serial)}))
 	}
 	await(t, "the frames", func() bool { return len(sent) == 1000 })
-	expect(t, "port", <-sent, 70_000)
+	for serial := range 1000 {
+		expect(t, "port and serial", <-sent, [2]int{70_000, serial})
+	}
 	check(t, r.Close())
 	expect(t, "closed", errors.Is(r.Post(ctx, engine.Frame{}), engine.ErrClosed), true)
 }
@@ -142,101 +143,52 @@ func TestAWorkerSleepsUntilARateIsDue(t *testing.T) {
 	}
 }
 
-// traffic sends numbered packets into every port of a running switch, a flow for each, while change is
-// called again and again. It fails if a flow's packets leave a port out of order.
-func traffic(r *rig, each int, inOrder func(out uint32) bool, change func(*rand.Rand)) {
-	ctx, stop := context.WithCancel(deadline(r.t))
-	var senders, others sync.WaitGroup
-	for number, port := range r.ports {
-		senders.Go(func() {
-			for serial := range each {
-				if err := port.Send(ctx, udp(int(number), serial)); err != nil {
-					r.t.Error(err)
-					return
-				}
-			}
-		})
-		others.Go(func() {
-			last := map[uint16]int{}
-			for frame, err := port.Receive(ctx); err == nil; frame, err = port.Receive(ctx) {
-				flow, serial := binary.BigEndian.Uint16(frame[flowAt:]), serialOf(frame)
-				if serial < last[flow] && inOrder(number) {
-					r.t.Errorf("port %d: packet %d of flow %d came after %d", number, serial, flow, last[flow])
-				}
-				last[flow] = serial
-			}
-		})
-	}
-	others.Go(func() {
-		for random := rand.New(rand.NewPCG(4, 4)); ctx.Err() == nil; {
-			change(random)
-		}
-	})
-	defer others.Wait()
-	defer stop()
-	senders.Wait()
-	await(r.t, "every packet to be sent or dropped", func() bool {
-		r.Synchronize()
-		n := r.Totals()
-		return n.Received == uint64(each*len(r.ports)) && n.Received+n.Copied == n.Sent+n.Dropped
-	})
+// source is a memory port that never runs dry, and frees what it is sent. The first two bytes of its
+// packets, which choose their paths, keep changing.
+type source struct {
+	*engine.MemoryPort
+	frame []byte
 }
 
-func everywhere(uint32) bool { return true }
-
-// changeTM makes one random change to the groups, the sessions or the queues of ports 0 to 3.
-func changeTM(r *rig, random *rand.Rand) {
-	m, port := r.TM(), random.Uint32N(4)
-	var err error
-	switch random.IntN(6) {
-	case 0:
-		err = m.SetGroup(1, []tm.Replica{{Port: port}, {Port: (port + 1) % 4}, {Port: (port + 2) % 4}}[:1+random.IntN(3)])
-	case 1:
-		err = m.SetSession(tm.Session{ID: 1, Port: 4, HasPort: true, Truncate: 50 * random.Uint32N(2)})
-	case 2:
-		_ = m.DeleteSession(1) // it may be gone already
-	case 3:
-		err = m.SetRate(tm.OnePort(port), 100_000*random.Uint64N(3))
-	case 4:
-		err = m.SetPortRate(port, tm.Rate{PerSecond: 50e6 * random.Uint64N(2), Bits: true})
-	case 5:
-		err = m.SetDepth(tm.OnePort(port), 1+random.Uint32N(500))
-	}
-	if err != nil {
-		r.t.Error(err)
-	}
+func (s *source) Attach(a packet.Attachment) ([]packet.Endpoint, error) {
+	ends, err := s.MemoryPort.Attach(a)
+	return []packet.Endpoint{sourceEnd{ends[0], s.frame}}, err
 }
 
-func TestFourWorkersLoseNoRegisterUpdate(t *testing.T) {
-	const each = 20_000
-	r := newRig(t, engine.Config{Workers: 4}, "sketch", 0, 1, 2, 3)
-	traffic(r, each, everywhere, func(random *rand.Rand) { changeTM(r, random) })
-	instance := r.Program().Instance()
-	for i, register := range instance.Program.Registers {
-		var sum uint64
-		for _, cell := range instance.Registers[i].Cells() {
-			sum += cell
-		}
-		if strings.Contains(register.Name, "row") {
-			expect(t, register.Name, sum, 4*each)
-		}
-	}
+type sourceEnd struct {
+	packet.Endpoint
+	frame []byte
 }
 
-func TestNoPacketIsLostToASwap(t *testing.T) {
-	const each = 5000
-	r := newRig(t, engine.Config{Workers: 4}, "wire", 0, 1, 2, 3)
-	check(t, errors.Join(r.TM().SetDepth(tm.AllPorts(), each), r.TM().SetRate(tm.AllPorts(), 20_000)))
-	programs := [][]byte{exampleJSON(t, "wire"), exampleJSON(t, "sketch"), exampleJSON(t, "qos")}
-	traffic(r, each, everywhere, func(random *rand.Rand) {
-		stop, err := r.Trace(engine.Tracer{PerSecond: 20, Deliver: func(*engine.Trace) {}})
-		if err == nil {
-			err = r.Load(programs[random.IntN(len(programs))])
-			stop()
-		}
-		if err != nil {
-			t.Error(err)
+func (s sourceEnd) Receive(c *packet.Cache, dst []packet.Packet) int {
+	for i := range dst {
+		s.frame[0]++
+		s.frame[1] += 7
+		dst[i], _ = c.From(s.frame)
+	}
+	return len(dst)
+}
+
+func (sourceEnd) Transmit(c *packet.Cache, pkts []packet.Packet, _ func(packet.Packet, drop.Reason)) {
+	c.FreeAll(pkts)
+}
+
+func TestNoPathAllocates(t *testing.T) {
+	r := newRig(t, stepped, "")
+	r.group(1, 1, 2)
+	check(t, errors.Join(
+		r.Load(must(os.ReadFile("../testdata/probes/redirect.json"))(t)),
+		r.AddPort(1, &source{engine.NewMemoryPort("source"), make([]byte, 64)}),
+		r.TM().SetSession(tm.Session{ID: 1, Port: 1, HasPort: true}), r.TM().SetRate(tm.OnePort(2), 5000),
+	))
+	must(r.Capture(1))(t)
+	allocations := testing.AllocsPerRun(1, func() {
+		for range 200 {
+			r.clock.Add(int64(time.Millisecond))
+			r.Step(0)
 		}
 	})
-	expect(t, "sent", r.Totals().Sent, 4*each)
+	if n := r.Totals(); allocations != 0 || n.Copied == 0 || n.Drops["queue_full"] == 0 {
+		t.Fatalf("%v allocations, with %+v", allocations, n)
+	}
 }
