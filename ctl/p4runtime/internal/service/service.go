@@ -1,0 +1,145 @@
+// Package service answers P4Runtime's calls for one device.
+package service
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/entity"
+	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+	"github.com/bmx-switch/bmx/engine"
+)
+
+// Version is the version of P4Runtime that is served.
+const Version = "1.4.1"
+
+// Config is described at p4runtime.Config.
+type Config struct {
+	CPUPort uint32
+	NoSwap  bool
+}
+
+// Service is the P4Runtime service.
+type Service struct {
+	p4v1.UnimplementedP4RuntimeServer
+
+	device  *device.Device
+	config  Config
+	arbiter *arbiter.Arbiter
+	host    entity.Switch
+	cpu     *engine.MemoryPort // or nil
+
+	// mu makes writes, reads and changes of pipeline take turns. Nobody holds it while waiting for
+	// a controller.
+	mu      sync.Mutex
+	saved   *pipeline                // verified and waiting for its commit, or nil
+	running atomic.Pointer[pipeline] // changes under mu; streams load it without
+
+	retime     chan struct{} // the interval between sweeps may have changed
+	unsent     atomic.Int64  // the bytes that reads have gathered and not yet sent
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// New starts the service's background work, and gives the switch its CPU port.
+func New(d *device.Device, c Config) (*Service, error) {
+	s := &Service{device: d, config: c, retime: make(chan struct{}, 1)}
+	s.arbiter = arbiter.New(d.Config().DeviceID, d.CountLostEvents)
+	s.host = entity.Switch{CPUPort: c.CPUPort, Links: s.links, Notify: s.arbiter.Notify}
+	if c.CPUPort != 0 {
+		s.cpu = engine.NewMemoryPort("cpu")
+		if err := d.Engine().AddPort(c.CPUPort, s.cpu); err != nil {
+			return nil, fmt.Errorf("CPU port %d: %w", c.CPUPort, err)
+		}
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	events := d.Subscribe(device.PortChanges|device.Swaps, 16)
+	s.background.Go(func() { s.follow(ctx, events) })
+	s.background.Go(func() { s.sweep(ctx) })
+	if s.cpu != nil {
+		s.background.Go(func() { s.forwardPacketsIn(ctx) })
+	}
+	return s, nil
+}
+
+// Close ends the background work and removes the CPU port. No call may be under way. The program
+// goes on running, with its entries.
+func (s *Service) Close() {
+	s.stop()
+	s.background.Wait()
+	if s.cpu != nil && s.cpu.Info().Up { // a command may have removed it
+		_ = s.device.RemovePort(s.config.CPUPort)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.setSaved(nil)
+	s.setRunning(nil)
+}
+
+// Capabilities gives the version.
+func (s *Service) Capabilities(context.Context, *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
+	return &p4v1.CapabilitiesResponse{P4RuntimeApiVersion: Version}, nil
+}
+
+func (s *Service) links() map[uint32]bool {
+	links := map[uint32]bool{}
+	for _, port := range s.device.Engine().Ports() {
+		links[port.Number] = port.Up
+	}
+	return links
+}
+
+// follow catches up with ports and programs that others change. An event only says that it is time
+// to look, so one that is lost behind others does no harm.
+func (s *Service) follow(ctx context.Context, events *device.Subscription) {
+	context.AfterFunc(ctx, events.Close)
+	for range events.C {
+		s.mu.Lock()
+		s.refresh()
+		s.device.BeginEdit()
+		for _, p := range []*pipeline{s.running.Load(), s.saved} {
+			if p != nil {
+				p.FollowLinks()
+			}
+		}
+		s.device.EndEdit()
+		s.mu.Unlock()
+	}
+}
+
+// sweep looks for idle entries, while the program has tables that support timeouts.
+func (s *Service) sweep(ctx context.Context) {
+	// restRatio keeps sweeps of a huge table to a twentieth of a core.
+	const restRatio = 20
+	var last time.Time
+	var rest time.Duration
+	for {
+		var due <-chan time.Time
+		p := s.running.Load()
+		if p != nil && p.SweepInterval() > 0 {
+			due = time.After(time.Until(last.Add(max(p.SweepInterval(), rest))))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.retime:
+		case <-due:
+			last = time.Now()
+			p.Sweep()
+			rest = restRatio * time.Since(last)
+		}
+	}
+}
+
+func (s *Service) wakeSweeper() {
+	select {
+	case s.retime <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,92 @@
+package service
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"google.golang.org/genproto/googleapis/rpc/status"
+	"google.golang.org/grpc/codes"
+	grpcstatus "google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
+	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+)
+
+// Write tries each update of a batch, in order.
+func (s *Service) Write(_ context.Context, r *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
+	// A new primary's writes wait here for those that the old one has begun.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId); err != nil {
+		return nil, err
+	}
+	p, err := s.addressed()
+	if err != nil {
+		return nil, err
+	}
+	if r.Atomicity != p4v1.WriteRequest_CONTINUE_ON_ERROR {
+		return nil, grpcstatus.Errorf(codes.Unimplemented, "the atomicity %v is not supported; use CONTINUE_ON_ERROR", r.Atomicity)
+	}
+	s.device.BeginEdit()
+	defer s.device.EndEdit()
+	interval, failures := p.SweepInterval(), outcomes{total: len(r.Updates)}
+	for i, u := range r.Updates {
+		failures.add(i, p.Write(u))
+	}
+	if p.SweepInterval() != interval {
+		s.wakeSweeper()
+	}
+	return new(p4v1.WriteResponse), failures.err("updates")
+}
+
+// outcomes gathers the result of each element of a batch.
+type outcomes struct {
+	total, failed int
+	first         string
+	details       []*anypb.Any // nil until one fails
+	text          int          // the bytes of the messages in details
+}
+
+// maxText bounds the messages of one batch. The details travel in a trailer, and a client that finds
+// that too long loses every code. Later failures have a code and no message.
+const maxText = 2048
+
+func (o *outcomes) add(i int, err error) {
+	if err == nil {
+		return
+	}
+	s := grpcstatus.Convert(err)
+	detail := &p4v1.Error{CanonicalCode: int32(s.Code())}
+	if o.text < maxText {
+		detail.Message = strings.ToValidUTF8(fmt.Sprintf("%.512s", s.Message()), "?")
+		o.text += len(detail.Message)
+	}
+	if o.failed++; o.details == nil {
+		o.first, o.details = fmt.Sprintf("number %d: %s", i, detail.Message), make([]*anypb.Any, o.total)
+	}
+	o.details[i] = packError(detail)
+}
+
+// packError cannot fail, since the message is valid UTF-8.
+func packError(e *p4v1.Error) *anypb.Any {
+	packed, _ := anypb.New(e)
+	return packed
+}
+
+func (o *outcomes) err(what string) error {
+	if o.failed == 0 {
+		return nil
+	}
+	ok := packError(new(p4v1.Error))
+	for i, detail := range o.details {
+		if detail == nil {
+			o.details[i] = ok
+		}
+	}
+	return grpcstatus.ErrorProto(&status.Status{
+		Code: int32(codes.Unknown), Details: o.details,
+		Message: fmt.Sprintf("%d of %d %s failed; the first is %s", o.failed, o.total, what, o.first),
+	})
+}
