@@ -10,8 +10,8 @@ import (
 
 // Config holds the choices that simple_switch leaves to its user.
 type Config struct {
-	DropPort     uint32 // the egress_spec that drops a packet; 0 means 511
-	DropPortZero bool   // an egress_spec of 0 at the end of ingress drops too, as in older bmv2
+	DropPort     *uint32 // the egress_spec that drops a packet; nil means 511
+	DropPortZero bool    // an egress_spec of 0 at the end of ingress drops too, as in older bmv2
 	Externs      []jit.Extern
 }
 
@@ -29,8 +29,8 @@ type architecture Config
 
 // New returns the architecture.
 func New(c Config) engine.Architecture {
-	if c.DropPort == 0 {
-		c.DropPort = 511
+	if c.DropPort == nil {
+		c.DropPort = new(uint32(511))
 	}
 	return architecture(c)
 }
@@ -58,7 +58,7 @@ type builder struct {
 
 func (a architecture) Build(eb *engine.Builder) error {
 	b := &builder{
-		Builder: eb, config: a, dropPort: eb.Const(uint64(a.DropPort)), metadata: findMetadata(eb),
+		Builder: eb, config: a, dropPort: eb.Const(uint64(*a.DropPort)), metadata: findMetadata(eb),
 		clone: newRequest(eb, "clone"), resubmit: newRequest(eb, "resubmit"), recirculate: newRequest(eb, "recirculate"),
 		session: eb.NewField("session", 16), digest: eb.NewField("digest", 16),
 		arrivalPort: eb.NewField("arrival_port", 32), arrivalLength: eb.NewField("arrival_length", 32),
