@@ -1,0 +1,117 @@
+package thrift
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/apache/thrift/lib/go/thrift"
+
+	"github.com/bmx-switch/bmx/ctl/internal/socket"
+	"github.com/bmx-switch/bmx/internal/ctlwire"
+)
+
+// What one client may cost. Past any of these it loses its connection.
+const (
+	maxClients      = 256
+	maxRequestBytes = 64 << 20 // the largest request is a program
+	maxListLength   = 1 << 20
+	defaultPatience = 30 * time.Second
+	replyChunk      = 256 << 10
+)
+
+func init() {
+	// Otherwise the generated code starts a goroutine and a ticker for every call.
+	thrift.ServerConnectivityCheckInterval = 0
+}
+
+// converse answers one client's requests in order, until it leaves or breaks a limit.
+func (s *Server) converse(conn net.Conn) {
+	// No Thrift request starts with bmxctl's greeting, so it can use this port too.
+	start := make([]byte, len(ctlwire.Greeting))
+	metered := &meteredConn{Conn: conn, patience: s.patience}
+	metered.rest()
+	if _, err := metered.Read(start[:1]); err != nil {
+		return
+	}
+	metered.begin()
+	_, err := io.ReadFull(metered, start[1:])
+	if err == nil && string(start) == ctlwire.Greeting {
+		socket.ServeThrift(s.device, conn)
+	} else if err == nil {
+		err = s.answer(metered, start)
+	}
+	if err != nil && !errors.Is(err, net.ErrClosed) {
+		s.log(fmt.Sprintf("Thrift client %s was disconnected: %v", conn.RemoteAddr(), err))
+	}
+}
+
+func (s *Server) answer(conn *meteredConn, start []byte) (err error) {
+	defer func() {
+		// Whatever one request sets off must not end the switch.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("its request could not be handled: %v", cause)
+		}
+	}()
+	transport := thrift.NewTBufferedTransport(thrift.NewStreamTransport(io.MultiReader(bytes.NewReader(start), conn), conn), 4096)
+	protocol := thrift.NewTBinaryProtocolConf(transport,
+		&thrift.TConfiguration{MaxMessageSize: maxRequestBytes, MaxContainerSize: maxListLength})
+	for {
+		conn.rest()
+		if _, err := transport.Peek(1); err != nil {
+			return nil // leaving between requests is no fault
+		}
+		conn.begin()
+		if ok, err := s.services.Process(context.Background(), protocol, protocol); !ok && !unknownMethod(err) {
+			return err
+		}
+	}
+}
+
+// unknownMethod reports whether the request was read whole and refused, so that the next can follow.
+func unknownMethod(err error) bool {
+	refusal, ok := errors.AsType[thrift.TApplicationException](err)
+	return ok && refusal.TypeId() == thrift.UNKNOWN_METHOD
+}
+
+// meteredConn bounds the size of a request, the time from its first byte to its last, and the time
+// for which a client may leave a reply unread. Between requests a client may be silent for ever.
+type meteredConn struct {
+	net.Conn
+	patience time.Duration
+	left     int
+	deadline time.Time
+}
+
+func (c *meteredConn) rest()  { c.left, c.deadline = maxRequestBytes, time.Time{} }
+func (c *meteredConn) begin() { c.deadline = time.Now().Add(c.patience) }
+
+func (c *meteredConn) Read(p []byte) (int, error) {
+	if c.left == 0 {
+		return 0, fmt.Errorf("a request is over the limit of %d bytes", maxRequestBytes)
+	}
+	if err := c.SetReadDeadline(c.deadline); err != nil {
+		return 0, err
+	}
+	n, err := c.Conn.Read(p[:min(len(p), c.left)])
+	c.left -= n
+	if errors.Is(err, io.EOF) && !c.deadline.IsZero() {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
+}
+
+func (c *meteredConn) Write(p []byte) (written int, err error) {
+	for written < len(p) && err == nil {
+		if err = c.SetWriteDeadline(time.Now().Add(c.patience)); err == nil {
+			var n int
+			n, err = c.Conn.Write(p[written:min(len(p), written+replyChunk)])
+			written += n
+		}
+	}
+	return written, err
+}
