@@ -5,6 +5,9 @@ import (
 
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
+
+	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/engine"
 )
 
 // front is a way to reach a running switch, such as a server. `bmx run` and the simple_switch
@@ -18,11 +21,15 @@ type front struct {
 
 // running is the switch that a front serves.
 type running struct {
+	sw       *engine.Switch
+	api      *ctl.Switch
 	log      zerolog.Logger
 	deviceID uint64
 	// standsFor is the bmv2 binary whose command line was given: "simple_switch", "psa_switch" or
 	// "simple_switch_grpc". It is empty for `bmx run`.
 	standsFor string
+	// closers end in the opposite order.
+	closers []io.Closer
 }
 
 var fronts []func() front

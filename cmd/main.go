@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -54,6 +55,16 @@ func Main(options ...Option) {
 
 func (env *environment) dispatch(args []string) error {
 	app := env.newApp()
+	if last := len(args) - 1; args[last] == "--generate-bash-completion" {
+		_, err := fmt.Println(strings.Join(argv.Complete(app, args[:last]), "\n"))
+		return err
+	}
+	if name := filepath.Base(args[0]); slices.Contains(bmv2Names, name) {
+		return env.standIn(name, args)
+	}
+	if !argv.Subcommand(app, args) {
+		return env.standIn("simple_switch", args)
+	}
 	args, err := argv.Normalize(app, args)
 	if err != nil {
 		return withStatus(exitUsage, err)
@@ -65,6 +76,7 @@ func (env *environment) newApp() *cli.App {
 	app := &cli.App{
 		Name:                      "bmx",
 		Usage:                     "a P4 software switch",
+		UsageText:                 "bmx COMMAND [flags] [arguments]\nbmx [simple_switch's flags] PROGRAM.json",
 		Version:                   version.String(),
 		Flags:                     logFlags(),
 		DisableSliceFlagSeparator: true,

@@ -77,4 +77,3 @@ func Complete(app *cli.App, args []string) (candidates []string) {
 	}
 	return candidates
 }
-

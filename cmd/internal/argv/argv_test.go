@@ -1,6 +1,7 @@
 package argv_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -91,4 +92,39 @@ func TestCompletion(t *testing.T) {
 			t.Errorf("%q: got %q, want %q", line, got, want)
 		}
 	}
+}
+
+func TestInterfaces(t *testing.T) {
+	for values, want := range map[string]string{
+		"2@b 1@a@x":    "[{1 a@x} {2 b}]",
+		"eth0":         `"eth0" is not a port number and an interface, such as 1@eth0`,
+		"1@":           `"1@" is not a port number and an interface, such as 1@eth0`,
+		"4294967296@a": `"4294967296@a" is not a port number and an interface, such as 1@eth0`,
+		"1@a 1@b":      "port 1 is given to both a and b",
+		"1@a 2@a":      "a is given as both port 1 and port 2",
+	} {
+		if got := printed(argv.Interfaces(strings.Fields(values))); got != want {
+			t.Errorf("%s: got %s", values, got)
+		}
+	}
+}
+
+func TestCPUs(t *testing.T) {
+	for list, want := range map[string]string{
+		"3, 0-2":  "[3 0 1 2]",
+		"2-1":     `"2-1" is not a list of CPUs, such as 2,4-6`,
+		"0-99999": `"0-99999" is not a list of CPUs, such as 2,4-6`,
+		"0-1,1":   `CPU 1 is in "0-1,1" twice`,
+	} {
+		if got := printed(argv.CPUs(list)); got != want {
+			t.Errorf("%s: got %s", list, got)
+		}
+	}
+}
+
+func printed[T any](value T, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	return fmt.Sprint(value)
 }

@@ -1,0 +1,127 @@
+package cmd
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/urfave/cli/v2"
+
+	"github.com/bmx-switch/bmx/cmd/internal/logging"
+	"github.com/bmx-switch/bmx/engine"
+)
+
+const (
+	maxLogFiles       = 10000
+	messagesPerSecond = 100
+)
+
+// redirectLog follows --log-file, and returns where traces go, or nil if they are not wanted.
+func (env *environment) redirectLog(c *cli.Context, r *running) (io.Writer, error) {
+	var traces io.Writer
+	if c.Bool("log-console") {
+		traces = c.App.Writer
+	}
+	if name := c.String("log-file"); name != "" {
+		file, err := logging.OpenFile(name, int64(c.Uint("log-file-max-size")), int(c.Uint("log-file-max-files")))
+		if err != nil {
+			return nil, fmt.Errorf("--log-file: %w; name a file in a folder that you may write to", err)
+		}
+		r.closers, traces = append(r.closers, file), file
+		if env.log, err = logging.New(file, c.String("log-format"), c.String("log-level")); err != nil {
+			return nil, err
+		}
+	}
+	r.log = env.log
+	// As in bmv2, traces are debug messages, and a level that is not given lets them through.
+	if traces == nil || c.IsSet("log-level") && r.log.GetLevel() > zerolog.DebugLevel {
+		return nil, nil
+	}
+	if c.String("log-format") == "json" {
+		return logging.New(traces, "json", "debug") // a logger makes a record of each write
+	}
+	return traces, nil
+}
+
+// logMessages returns what workers call for a program's log_msg and failed assertions. It limits
+// their rate, and leaves the writing, which may block, to another goroutine.
+func (r *running) logMessages(ctx context.Context) func(message []byte) {
+	if r.log.GetLevel() > zerolog.InfoLevel {
+		return nil
+	}
+	messages := make(chan string, messagesPerSecond)
+	go func() {
+		for {
+			select {
+			case message := <-messages:
+				r.log.Info().Str("from", "program").Msg(message)
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	limit := &zerolog.BurstSampler{Burst: messagesPerSecond, Period: time.Second}
+	return func(message []byte) {
+		if limit.Sample(zerolog.InfoLevel) {
+			select {
+			case messages <- string(message):
+			default:
+			}
+		}
+	}
+}
+
+// printTotals says what became of every packet.
+func printTotals(c *cli.Context, totals engine.Totals, ports []engine.PortStatus) {
+	type portTotals struct {
+		Port     uint32            `json:"port"`
+		Name     string            `json:"name"`
+		Received uint64            `json:"received"`
+		Sent     uint64            `json:"sent"`
+		Lost     map[string]uint64 `json:"lost_before_receiving"`
+	}
+	var text strings.Builder
+	byPort := []portTotals{}
+	for _, p := range ports {
+		byPort = append(byPort, portTotals{p.Number, p.Name, p.RxPackets, p.TxPackets, p.Lost})
+		fmt.Fprintf(&text, "port %d (%s): received %d, sent %d\n", p.Number, logging.Printable(p.Name), p.RxPackets, p.TxPackets)
+		printCauses(&text, "lost before receiving", p.Lost)
+	}
+	fmt.Fprintf(&text, "packets: received %d, copied %d, sent %d, dropped %d\n", totals.Received, totals.Copied, totals.Sent, totals.Dropped)
+	printCauses(&text, "dropped", totals.Drops)
+
+	if c.String("log-format") != "json" {
+		fmt.Fprint(c.App.Writer, text.String())
+		return
+	}
+	_ = json.NewEncoder(c.App.Writer).Encode(map[string]any{ // nobody is left to tell of a failure
+		"message": "totals", "received": totals.Received, "copied": totals.Copied, "sent": totals.Sent,
+		"dropped": totals.Dropped, "drops": totals.Drops, "ports": byPort,
+	})
+}
+
+func printCauses(w io.Writer, what string, counts map[string]uint64) {
+	for _, cause := range slices.Sorted(maps.Keys(counts)) {
+		if counts[cause] > 0 {
+			fmt.Fprintf(w, "  %s, %s: %d\n", what, logging.Printable(cause), counts[cause])
+		}
+	}
+}
+
+// warnings returns a way to log what clients do wrong, at a rate that they cannot raise.
+func (r *running) warnings() func(line string) {
+	log := r.log.Sample(&zerolog.BurstSampler{Burst: messagesPerSecond, Period: time.Second})
+	return func(line string) { log.Warn().Msg(line) }
+}
+
+func (r *running) warnOfLoss(count uint64, what string) {
+	if count > 0 {
+		r.log.Warn().Msgf("%d %s", count, what)
+	}
+}
