@@ -98,7 +98,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 				short++
 			}
 		}
-		const runs = 100
+		const runs = 5000 // so many that what the ports' own goroutines allocate rounds down
 		allocations := testing.AllocsPerRun(runs, func() {
 			for i, f := range frames {
 				batch[i], _ = out.From(f)
