@@ -117,6 +117,7 @@ func (c *Classifier) Finder() Finder {
 				c.view.tuples = append(c.view.tuples, t.tuple)
 			}
 		}
+		c.view.tests = c.tests()
 	}
 	return c.view
 }
@@ -201,6 +202,7 @@ func (c *Classifier) locate(r *Rule) (*tenancy, memory.Ref) {
 func (c *Classifier) Replace(r *Rule) {
 	_, link := c.locate(r)
 	c.arena.Publish(*c.arena.Half(link)+nodeRecord, r.Record)
+	c.staleTests()
 }
 
 // Remove implements Structure.
@@ -218,6 +220,7 @@ func (c *Classifier) Remove(r *Rule) {
 
 // account notes an update, and plans again if that is due.
 func (c *Classifier) account() {
+	c.staleTests()
 	c.changes++
 	c.credit += creditPerUpdate
 	keep := len(c.tuples)

@@ -9,6 +9,7 @@ import (
 type classifierView struct {
 	tuples []tuple
 	ranges Ranges
+	tests  []test // all the rules, if they are few and have no ranges
 }
 
 var noRanks = func() (c lane.Column) {
@@ -22,6 +23,10 @@ var noRanks = func() (c lane.Column) {
 // it together. A lane leaves at its first match, or at a rule that cannot beat its best so far, whose
 // rank is in q.best and whose record is in q.found.
 func (c *classifierView) Find(q *Query, lanes lane.List, records *lane.Column) (or, and uint64) {
+	if len(c.tests) > 0 && len(c.tests) <= len(lanes)/2+2 {
+		fast.scan(q, lanes, c.tests)
+		return fast.finish(q, lanes, q.Miss, &q.found, records)
+	}
 	checkNodes := fast.check
 	if len(q.Keys) > 2 || len(c.ranges.Others) > 0 {
 		checkNodes = check

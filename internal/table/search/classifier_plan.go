@@ -18,14 +18,28 @@ const (
 
 // evict retires a tuple and its nodes, and appends those. They can be read until the update ends.
 func (c *Classifier) evict(t *tenancy, nodes []memory.Ref) []memory.Ref {
+	all := c.nodesOf(t, nodes)
+	for _, node := range all[len(nodes):] {
+		c.arena.Free(node, c.nodeSize())
+	}
+	c.arena.Free(t.heads, 4*t.size())
+	return all
+}
+
+// nodesOf appends the nodes of a tuple.
+func (c *Classifier) nodesOf(t *tenancy, nodes []memory.Ref) []memory.Ref {
 	for _, node := range c.arena.Halves(t.heads, t.size()) {
 		for ; node != 0; node = *c.arena.Half(node + nodeNext) {
 			nodes = append(nodes, node)
-			c.arena.Free(node, c.nodeSize())
 		}
 	}
-	c.arena.Free(t.heads, 4*t.size())
 	return nodes
+}
+
+func (c *Classifier) rank(node memory.Ref) uint64 { return *c.arena.Word(node + nodeRank) }
+
+func (c *Classifier) sortWorstFirst(nodes []memory.Ref) {
+	slices.SortFunc(nodes, func(a, b memory.Ref) int { return cmp.Compare(c.rank(b), c.rank(a)) })
 }
 
 // mostHeads is the size past which a tuple with this mask gains nothing.
@@ -47,8 +61,7 @@ func (c *Classifier) build(mask []uint64, nodes []memory.Ref) *tenancy {
 			t.words = append(t.words, w)
 		}
 	}
-	rank := func(node memory.Ref) uint64 { return *c.arena.Word(node + nodeRank) }
-	slices.SortFunc(nodes, func(a, b memory.Ref) int { return cmp.Compare(rank(b), rank(a)) })
+	c.sortWorstFirst(nodes)
 	r := candidate{care: make([]uint64, c.words), value: make([]uint64, c.words)}
 	lengths := make([]int32, t.size())
 	for _, old := range nodes {
@@ -58,7 +71,7 @@ func (c *Classifier) build(mask []uint64, nodes []memory.Ref) *tenancy {
 		head := t.head(r.value)
 		*c.arena.Half(node + nodeNext), *c.arena.Half(head) = *c.arena.Half(head), node
 		lengths[(head-t.heads)/4]++
-		t.best = rank(node)
+		t.best = c.rank(node)
 	}
 	t.longest = 2*int(slices.Max(lengths)) + 2
 	c.view = nil

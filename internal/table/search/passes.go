@@ -13,15 +13,18 @@ type passes struct {
 	pick     func(q *Query, lanes lane.List)
 	confirm  func(q *Query, lanes lane.List, records *lane.Column) (or, and uint64, unsure lane.Mask) // one or two words
 
+	walk func(q *Query, lanes lane.List, t *trieRoot, miss uint64, records *lane.Column) (or, and uint64) // one word
+
 	enter      func(q *Query, lanes lane.List, word *lane.Column, cells, shift, mask uint64)
 	descend    func(q *Query, lanes lane.List, word *lane.Column)
 	passGuards func(q *Query, lanes lane.List, masks []uint64) // one or two words
 
+	scan  func(q *Query, lanes lane.List, tests []test)
 	probe func(q *Query, lanes lane.List, first, last *lane.Column, firstMask, lastMask, heads, shift, best uint64)
 	check func(q *Query, lanes lane.List, ranges *Ranges) // one or two words, and no Ranges.Others
 }
 
-var portable = passes{finish, index, hashKeys, pick, confirm, enter, descend, passGuards, probe, check}
+var portable = passes{finish, index, hashKeys, pick, confirm, walk, enter, descend, passGuards, scan, probe, check}
 
 var fast = native()
 

@@ -201,6 +201,98 @@ doubt:
 	MOVQ AX, unsure+56(FP)
 	JMP  next
 
+TEXT ·walkBMI(SB), NOSPLIT, $8-72
+	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
+	MOVQ    Query_Keys(DI), R12
+	MOVQ    (R12), R12
+	MOVQ    t+32(FP), AX
+	MOVL    trieRoot_cells(AX), R13
+	ADDQ    R8, R13
+	MOVBLZX trieRoot_shift(AX), R14
+	SUBL    $8, R14                            // brings the byte after the root's bits to the bottom
+	LEAL    (const_cellWide+const_cellBranch)(R14), DX
+	MOVQ    DX, second-8(SP)                   // the low bits of a cell that points to a branch on that byte
+	MOVQ    records+48(FP), R9
+	NO_TAGS
+	CMPB    trieRoot_large(AX), $0
+	JEQ     loop
+	MOVQ    CX, R15
+	PCALIGN $32
+
+ahead:
+	MOVBLZX    (SI)(R15*1), BX
+	SHRXQ      R14, (R12)(BX*8), DI
+	MOVBLZX    DI, DX
+	SHRQ       $8, DI
+	MOVWLZX    DI, DI
+	MOVL       (R13)(DI*4), AX
+	ANDL       $-64, AX
+	ADDQ       R8, AX
+	PREFETCHT0 (AX)(DX*4)
+	INCQ       R15
+	JNZ        ahead
+	PCALIGN    $32
+
+loop:
+	// Two steps without a jump. If the first finds no such branch, the second reads offset 0 and is ignored.
+	LANE
+	SHRXQ   R14, (R12)(BX*8), DI
+	MOVBLZX DI, DX
+	SHRQ    $8, DI
+	MOVWLZX DI, DI
+	MOVL    (R13)(DI*4), AX
+	MOVL    AX, DI
+	XORL    second-8(SP), DI
+	LEAL    (DI)(DX*4), DX
+	TESTB   $63, DI
+	MOVL    $0, DI
+	CMOVLNE DI, DX
+	CMOVLEQ (R8)(DX*1), AX
+	TESTB   $3, AX
+	JNZ     deeper
+
+leaf:
+	TESTL   AX, AX
+	CMOVQEQ miss+40(FP), AX
+	ADDQ    R8, AX
+	DELIVER
+	NEXT(loop)
+	MOVQ    R10, or+56(FP)
+	MOVQ    R11, and+64(FP)
+	RET
+
+deeper:
+	MOVQ (R12)(BX*8), R15
+
+step:
+	TESTB  $const_cellBranch, AX
+	JZ     guard
+	MOVL   AX, DX
+	ANDL   $63, DX
+	XORL   DX, AX
+	LEAQ   ·steps(SB), DI
+	MOVQ   stepTable_bits(DI)(DX*8), DX
+	BEXTRQ DX, R15, DX
+	ADDQ   R8, AX
+	MOVL   (AX)(DX*4), AX
+	TESTB  $3, AX
+	JNZ    step
+	JMP    leaf
+
+guard:
+	LEAQ    -const_cellGuard(R8)(AX*1), DI
+	MOVQ    const_guardValue(DI), DX
+	XORQ    R15, DX
+	MOVL    const_guardLength(DI), AX
+	NEGL    AX
+	SHRXQ   AX, DX, DX
+	TESTQ   DX, DX
+	MOVL    const_guardHit(DI), AX
+	CMOVLNE const_guardMiss(DI), AX
+	TESTB   $3, AX
+	JNZ     step
+	JMP     leaf
+
 // FOLLOW takes the cell in AX and the key word in R15. R9 is the steps, and R10 and R11 are the ends of
 // the active and the waiting list.
 #define FOLLOW \
@@ -295,6 +387,71 @@ loop:
 	FOLLOW
 	NEXT(loop)
 	COUNTS
+	RET
+
+// PASS clears, in the four lanes of a register, those whose key at AX fails the mask in Y8 and the value in Y9.
+#define PASS(offset, passing) \
+	VPAND    offset(AX)(CX*8), Y8, Y10; \
+	VPCMPEQQ Y10, Y9, Y10; \
+	VPAND    Y10, passing, passing
+
+// TAKE gives the record in Y8 to the lanes that passed.
+#define TAKE(passing, found) \
+	VBLENDVPD passing, Y8, found, found; \
+	VMOVDQA   Y11, passing
+
+// It takes sixteen lanes at a time, selected or not, up to the last that is.
+TEXT ·scanBMI(SB), NOSPLIT, $0-56
+	MOVQ     q+0(FP), DI
+	MOVQ     lanes_base+8(FP), SI
+	MOVQ     lanes_len+16(FP), CX
+	MOVBLZX  -1(SI)(CX*1), R9
+	MOVBLZX  (SI), CX
+	ANDL     $48, CX
+	MOVQ     Query_Keys(DI), R8
+	VPCMPEQQ Y11, Y11, Y11
+
+lanes:
+	MOVQ    tests_base+32(FP), SI
+	MOVQ    tests_len+40(FP), DX
+	VMOVDQA Y11, Y0
+	VMOVDQA Y11, Y1
+	VMOVDQA Y11, Y2
+	VMOVDQA Y11, Y3
+	VPXOR   Y4, Y4, Y4
+	VPXOR   Y5, Y5, Y5
+	VPXOR   Y6, Y6, Y6
+	VPXOR   Y7, Y7, Y7
+
+test:
+	MOVQ         test_word(SI), AX
+	MOVQ         (R8)(AX*8), AX
+	VPBROADCASTQ test_mask(SI), Y8
+	VPBROADCASTQ test_value(SI), Y9
+	PASS(0, Y0)
+	PASS(32, Y1)
+	PASS(64, Y2)
+	PASS(96, Y3)
+	CMPQ         test_record(SI), $0
+	JEQ          next
+	VPBROADCASTQ test_record(SI), Y8
+	TAKE(Y0, Y4)
+	TAKE(Y1, Y5)
+	TAKE(Y2, Y6)
+	TAKE(Y3, Y7)
+
+next:
+	ADDQ    $test__size, SI
+	DECQ    DX
+	JNZ     test
+	VMOVDQU Y4, Query_found(DI)(CX*8)
+	VMOVDQU Y5, (Query_found+32)(DI)(CX*8)
+	VMOVDQU Y6, (Query_found+64)(DI)(CX*8)
+	VMOVDQU Y7, (Query_found+96)(DI)(CX*8)
+	ADDQ    $16, CX
+	CMPQ    CX, R9
+	JLS     lanes
+	VZEROUPPER
 	RET
 
 // CHAIN sends the lane on to the node at the Ref in AX, unless that is 0. R10 is the end of the active list.

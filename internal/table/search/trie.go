@@ -29,6 +29,7 @@ type Trie struct {
 	root  *trieRoot
 	start int // the depth of the root; the bits above it are 0 in every key
 	wide  int // the number of 8-bit branches
+	small int // the number of 4-bit branches and guards
 	value []uint64
 }
 
@@ -38,6 +39,8 @@ type trieRoot struct {
 	bits  int
 	shift uint8      // brings the root's bits to the bottom of the first word
 	flat  bool       // the root takes the whole key
+	even  bool       // nearly all searches take the same few steps, so each lane may walk by itself
+	large bool       // the second step is likely to miss the cache
 	all   memory.Ref // the empty prefix's record, kept out of the cells so that changing it is cheap
 	masks []uint64   // for each length, a key's worth of words and at least two
 	words int
@@ -62,7 +65,15 @@ func NewTrie(a *memory.Arena, words, width int) *Trie {
 func PrefixMask(length, w int) uint64 { return ^(^uint64(0) >> max(0, length-64*w)) }
 
 // Finder implements Structure.
-func (t *Trie) Finder() Finder { return t.root }
+func (t *Trie) Finder() Finder {
+	even := t.root.words == 1 && t.root.bits == RootBits && (t.roomy() || t.start >= 32 && 4*t.small < t.wide)
+	if even != t.root.even || t.roomy() == t.root.large {
+		root := *t.root
+		root.even, root.large = even, !t.roomy()
+		t.root = &root
+	}
+	return t.root
+}
 
 // Insert implements Structure.
 func (t *Trie) Insert(r *Rule) { t.assign(r, r.Record) }

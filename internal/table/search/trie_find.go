@@ -13,6 +13,9 @@ func (t *trieRoot) Find(q *Query, lanes lane.List, records *lane.Column) (or, an
 	if t.flat {
 		return fast.index(q, lanes, miss, cells, mask, word, records)
 	}
+	if t.even {
+		return fast.walk(q, lanes, t, miss, records)
+	}
 	if t.words > 1 {
 		q.word, word = *word, &q.word
 	}
@@ -38,6 +41,30 @@ func (t *trieRoot) Find(q *Query, lanes lane.List, records *lane.Column) (or, an
 func index(q *Query, lanes lane.List, miss, cells, mask uint64, key, records *lane.Column) (or, and uint64) {
 	for _, i := range lanes {
 		q.at[i&lane.Last] = memory.Cell(cells + key[i&lane.Last]&mask*4)
+	}
+	return finish(q, lanes, miss, &q.at, records)
+}
+
+// walk is the whole search for a key of one word, a lane at a time after the root. That takes fewer
+// instructions than passes do, but each turn that the CPU does not foresee is dear.
+func walk(q *Query, lanes lane.List, t *trieRoot, miss uint64, records *lane.Column) (or, and uint64) {
+	base, key := q.Base, q.Keys[0]
+	cells, shift := base+uint64(t.cells), t.shift&63
+	for _, i := range lanes {
+		q.at[i&lane.Last] = memory.Cell(cells + uint64(uint16(key[i&lane.Last]>>shift))*4)
+	}
+	for _, i := range lanes {
+		cell, word := q.at[i&lane.Last], key[i&lane.Last]
+		for !isLeaf(uint32(cell)) {
+			if isBranch(uint32(cell)) {
+				cell = memory.Cell(base + cell&^63 + word>>(cell&cellShift)&(15+cell&cellWide*120)*4)
+				continue
+			}
+			g := base + cell - cellGuard
+			diff := (word ^ *lane.Word(g + guardValue)) >> (-memory.Cell(g+guardLength) & 63)
+			cell = memory.Cell(g + nonzero(diff)*guardMiss)
+		}
+		q.at[i&lane.Last] = cell
 	}
 	return finish(q, lanes, miss, &q.at, records)
 }

@@ -58,6 +58,7 @@ func (t *Trie) newGuard(value []uint64, length int, hit, miss uint32) (cell uint
 	for w := range t.value {
 		t.value[w] = value[w] & PrefixMask(length, w)
 	}
+	t.small++
 	g := t.arena.Alloc(t.guardSize())
 	copy(t.arena.Halves(g, 4), []uint32{hit, miss, uint32(length), uint32(min(length/64, len(value)-1))})
 	copy(t.guardValue(g), t.value)
@@ -67,13 +68,18 @@ func (t *Trie) newGuard(value []uint64, length int, hit, miss uint32) (cell uint
 func (t *Trie) newBranch(depth, bits int, leaf uint32) branch {
 	b := branch{t.arena.Alloc(4 << bits), depth, bits}
 	t.fill(b.cells, 1<<bits, leaf)
-	t.wide += bits / 8
+	t.wide, t.small = t.wide+bits/8, t.small+1-bits/8
 	return b
 }
 
 func (t *Trie) freeBranch(b branch) {
 	t.arena.Free(b.cells, 4<<b.bits)
-	t.wide -= b.bits / 8
+	t.wide, t.small = t.wide-b.bits/8, t.small-1+b.bits/8
+}
+
+func (t *Trie) freeGuard(g memory.Ref) {
+	t.small--
+	t.arena.Free(g, t.guardSize())
 }
 
 // fill is for cells that no reader can reach yet.
@@ -117,7 +123,7 @@ func (t *Trie) absorb(b branch, g memory.Ref) {
 		cell = t.newGuard(t.guardValue(g), length, cell, *t.arena.Half(g + guardMiss))
 	}
 	t.fill(first, n, cell)
-	t.arena.Free(g, t.guardSize())
+	t.freeGuard(g)
 }
 
 // prune removes the guard at an offset if it no longer tells keys apart.
@@ -125,7 +131,7 @@ func (t *Trie) prune(at memory.Ref) {
 	g := guardOf(*t.arena.Half(at))
 	if miss := *t.arena.Half(g + guardMiss); miss == *t.arena.Half(g + guardHit) {
 		t.arena.Publish(at, miss)
-		t.arena.Free(g, t.guardSize())
+		t.freeGuard(g)
 	}
 }
 
