@@ -107,15 +107,20 @@ func (m Memory) caveats(run report.Run, made bool) (notes []string) {
 	return notes
 }
 
-// timeSwitch measures the switch in turns with the other sides, and returns their results too.
+// timeSwitch measures the switch in turns with the other sides, and returns all their results, the
+// switch's last.
 func timeSwitch(ctx context.Context, sw *rig.Switch, o offering, d time.Duration, others ...measure.Side) (report.Run, []measure.Result, error) {
 	if err := sw.Offer(o.packets); err != nil {
 		return report.Run{}, nil, err
 	}
 	before, sentBefore := sw.Engine.Totals(), sw.Sent()
 	results, err := measure.Interleave(ctx, d, append(others, measure.OnCPU(sw.Forward))...)
-	sw.Finish(false)
-	after, own := sw.Engine.Totals(), results[len(others)]
+	own := results[len(others)]
+	// Whole loops make the counts exact multiples of the packets', if the rest does not take long.
+	if time.Duration(measure.Quantile(own.Rounds, 0.5)*float64(o.packets.Len())) < time.Second/4 {
+		sw.Finish(false)
+	}
+	after := sw.Engine.Totals()
 	run := report.Run{
 		Name: o.name, Flows: o.flows, MeanBytes: report.Round(o.packets.MeanLength()), Spread: report.SpreadOf(own.Rounds),
 		Copied: after.Copied - before.Copied, Sent: increases(sentBefore, sw.Sent()), Drops: increases(before.Drops, after.Drops),
@@ -127,7 +132,7 @@ func timeSwitch(ctx context.Context, sw *rig.Switch, o offering, d time.Duration
 	for _, ns := range own.Rounds {
 		run.Rounds = append(run.Rounds, report.Round(ns))
 	}
-	return run, results[:len(others)], err
+	return run, results, err
 }
 
 func increases[K comparable](before, after map[K]uint64) map[K]uint64 {

@@ -3,9 +3,7 @@ package bench
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,24 +11,14 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/bench/internal/bmv2"
-	"github.com/bmx-switch/bmx/bench/internal/measure"
 	"github.com/bmx-switch/bmx/bench/internal/report"
-	"github.com/bmx-switch/bmx/bench/internal/rig"
 	"github.com/bmx-switch/bmx/bench/internal/workload"
-	"github.com/bmx-switch/bmx/internal/program"
 )
 
 // The rows of the suite that are not workloads.
 const (
 	rowSizes = "sizes"
 	rowVeth  = "veth"
-)
-
-const (
-	// rivalEntries bounds the entries given to bmv2, whose client loads a few thousand a second.
-	rivalEntries = 10_000
-	// checkedPackets is how many packets of a workload must give the same on both sides.
-	checkedPackets = 1 << 14
 )
 
 // Suite is the project's own table of workloads and targets.
@@ -117,94 +105,4 @@ func (r *suiteRun) rows() ([]row, error) {
 	return slices.DeleteFunc(rows, func(row row) bool {
 		return len(r.Only) > 0 && !slices.Contains(r.Only, row.name) && !slices.Contains(r.Only, row.example)
 	}), nil
-}
-
-func makeWorkload(spec workload.Spec) (*workload.Workload, rig.Subject, error) {
-	w, err := spec.Make()
-	if err != nil {
-		return nil, rig.Subject{}, err
-	}
-	p, err := program.Load(w.Program)
-	return w, rig.Subject{Program: p, Name: spec.Name, Commands: w.Commands}, err
-}
-
-func (r *suiteRun) runWorkload(ctx context.Context, spec workload.Spec) error {
-	w, subject, err := makeWorkload(spec)
-	if err != nil {
-		return err
-	}
-	sw, err := r.builder().InMemory(subject, workload.Ports)
-	if err != nil {
-		return err
-	}
-	defer sw.Close()
-	var sides []measure.Side
-	if w.Baseline != nil {
-		hand, err := rig.Baseline(w.Baseline(), workload.Ports)
-		if err != nil {
-			return err
-		}
-		defer hand.Close()
-		if sample := w.Traffic.First(checkedPackets); !slices.Equal(sw.Output(sample), hand.Output(sample)) {
-			return errors.New("the compiled program and the hand-written one give different packets, so their times mean nothing")
-		}
-		hand.Ports.Load(w.Traffic)
-		sides = append(sides, measure.OnCPU(hand.Forward))
-	}
-	run, others, err := timeSwitch(ctx, sw, offering{spec.Name, w.Traffic.Len(), w.Traffic}, r.Duration, sides...)
-	if err != nil {
-		return err
-	}
-	if len(others) > 0 {
-		run.Baseline = new(report.SpreadOf(others[0].Rounds))
-	}
-	if r.rival != nil {
-		if run.BMv2, err = r.workloadOnRival(ctx, spec); err != nil {
-			return err
-		}
-	}
-	r.add(run)
-	return nil
-}
-
-func (r *suiteRun) workloadOnRival(ctx context.Context, spec workload.Spec) (*report.Rival, error) {
-	r.say("%s on bmv2", spec.Name)
-	if spec.Entries > rivalEntries {
-		r.note("bmv2 gets at most 10,000 of a workload's entries, which is in its favour. bmx gets them all.")
-	}
-	spec.Entries, spec.Packets = min(spec.Entries, rivalEntries), rivalPackets
-	w, subject, err := makeWorkload(spec)
-	if err != nil {
-		return nil, err
-	}
-	return timeRival(ctx, r.rival, subject, w.Traffic, workload.Ports)
-}
-
-func (r *suiteRun) runProgram(ctx context.Context, name string, job Job) error {
-	subject, given, err := job.read()
-	if err != nil {
-		return err
-	}
-	sw, err := r.builder().InMemory(subject, nil)
-	if err != nil {
-		return job.blame(err)
-	}
-	defer sw.Close()
-	offerings, err := r.offerings(ctx, sw, job, given)
-	if err != nil {
-		return err
-	}
-	run, _, err := timeSwitch(ctx, sw, offerings[0], r.Duration)
-	if err == nil && r.rival != nil {
-		r.say("%s on bmv2", name)
-		run.BMv2, err = timeRival(ctx, r.rival, subject, offerings[0].packets, slices.Collect(maps.Keys(run.Sent)))
-	}
-	run.Name = name
-	r.add(run)
-	return err
-}
-
-func (r *suiteRun) add(run report.Run) {
-	run.Rounds = nil
-	r.report.Suite.Workloads = append(r.report.Suite.Workloads, run)
 }

@@ -20,11 +20,7 @@ const longSize = 1514
 func (r *suiteRun) runSizes(ctx context.Context) error {
 	spec := workload.Router
 	spec.Size, spec.Packets = longSize, 1<<14
-	w, subject, err := makeWorkload(spec)
-	if err != nil {
-		return err
-	}
-	sw, err := r.builder().InMemory(subject, workload.Ports)
+	w, sw, err := r.start(spec)
 	if err != nil {
 		return err
 	}
@@ -50,10 +46,9 @@ func (r *suiteRun) runSizes(ctx context.Context) error {
 	results, err := measure.Interleave(ctx, r.Duration/2,
 		side(&sw.Rig, short, 0), side(&sw.Rig, short, longSize-defaultSize), side(&sw.Rig, w.Traffic, 0),
 		side(bare, short, 0), side(bare, w.Traffic, 0))
-	t := timings(results, "64 bytes", "1514 bytes, 64 of them copied in", "1514 bytes", "the ports alone, 64 bytes", "the ports alone, 1514 bytes")
 	s := r.report.Suite
-	s.Sizes = t
-	s.Targets = append(s.Targets, atMost("1514-byte frames over 64, apart from the copy in", report.Ratio(t[1].Spread.Median, t[0].Spread.Median), longOverShort))
+	s.Sizes = timings(results, "64 bytes", "1514 bytes, 64 of them copied in", "1514 bytes", "the ports alone, 64 bytes", "the ports alone, 1514 bytes")
+	s.Targets = append(s.Targets, atMost("1514-byte frames over 64, apart from the copy in", results[1].Over(results[0]), longOverShort))
 	return err
 }
 

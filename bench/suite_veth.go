@@ -9,7 +9,6 @@ import (
 
 	"github.com/bmx-switch/bmx/bench/internal/baseline"
 	"github.com/bmx-switch/bmx/bench/internal/measure"
-	"github.com/bmx-switch/bmx/bench/internal/report"
 	"github.com/bmx-switch/bmx/bench/internal/wire"
 	"github.com/bmx-switch/bmx/bench/internal/workload"
 	"github.com/bmx-switch/bmx/engine"
@@ -68,7 +67,7 @@ func (r *suiteRun) runVeth(ctx context.Context) error {
 	}
 	s := r.report.Suite
 	s.Veth = timings(results, "router-1k", "bare AF_XDP forwarder")
-	s.Targets = append(s.Targets, atLeast("router's rate over a bare forwarder's, on veth", report.Ratio(s.Veth[1].Spread.Median, s.Veth[0].Spread.Median), shareOfBare))
+	s.Targets = append(s.Targets, atLeast("router's rate over a bare forwarder's, on veth", results[1].Over(results[0]), shareOfBare))
 	return err
 }
 

@@ -20,11 +20,11 @@ const (
 )
 
 func atMost(name string, value, limit float64) report.Target {
-	return report.Target{Name: name, Value: value, Limit: limit, Met: value <= limit}
+	return report.Target{Name: name, Value: report.Round(value), Limit: limit, Met: value <= limit}
 }
 
 func atLeast(name string, value, limit float64) report.Target {
-	return report.Target{Name: name, Value: value, Limit: limit, AtLeast: true, Met: value >= limit}
+	return report.Target{Name: name, Value: report.Round(value), Limit: limit, AtLeast: true, Met: value >= limit}
 }
 
 // workloadTargets returns the targets that the runs have figures for.
@@ -36,16 +36,13 @@ func workloadTargets(runs []report.Run) (targets []report.Target) {
 		return func(a, b report.Run) int { return cmp.Compare(figure(a), figure(b)) }
 	}
 	if paired := with(func(r report.Run) bool { return r.Baseline != nil }); len(paired) > 0 {
-		mean, worst := 1.0, slices.MaxFunc(paired, by(report.Run.Slowdown))
+		mean, worst := 1.0, slices.MaxFunc(paired, by(func(r report.Run) float64 { return r.Slowdown }))
 		for _, r := range paired {
-			mean *= math.Pow(r.Slowdown(), 1/float64(len(paired)))
+			mean *= math.Pow(r.Slowdown, 1/float64(len(paired)))
 		}
 		targets = append(targets,
 			atMost(fmt.Sprintf("time over hand-written Go, geometric mean of %d", len(paired)), mean, meanSlowdown),
-			atMost("time over hand-written Go, worst: "+worst.Name, worst.Slowdown(), worstSlowdown))
-	}
-	if acl := with(func(r report.Run) bool { return r.Name == "acl-100" || r.Name == "acl-10k" }); len(acl) == 2 {
-		targets = append(targets, atMost("acl, time with 10,000 rules over 100", report.Ratio(acl[1].NsPerPacket, acl[0].NsPerPacket), aclGrowth))
+			atMost("time over hand-written Go, worst: "+worst.Name, worst.Slowdown, worstSlowdown))
 	}
 	if rivalled := with(func(r report.Run) bool { return r.BMv2 != nil }); len(rivalled) > 0 {
 		worst := slices.MinFunc(rivalled, by(report.Run.Speedup))

@@ -37,6 +37,7 @@ type maker struct {
 	rng     *rand.Rand
 	entries []entries
 	hashes  map[string]hash.Func
+	ideal   merit
 
 	ingressPorts, egressPorts, parserErrors []program.FieldRef
 }
@@ -71,13 +72,16 @@ func Packets(ctx context.Context, inst *state.Instance, o Order) (traffic.Set, e
 	m := &maker{
 		Order: o, Instance: inst, rng: rand.New(rand.NewPCG(o.Seed, 0)), hashes: map[string]hash.Func{},
 		ingressPorts: intrinsic(inst.Program, "ingress_port"), egressPorts: intrinsic(inst.Program, "egress_port"),
-		parserErrors: intrinsic(inst.Program, "parser_error"),
+		parserErrors: intrinsic(inst.Program, "parser_error"), ideal: isForwarded | parses | fits,
 	}
 	for _, t := range inst.Tables {
 		m.entries = append(m.entries, entries{all: slices.Collect(t.Entries())})
+		if t.Len() > 0 && len(t.Spec.Entries) == 0 {
+			m.ideal |= hitsEntry
+		}
 	}
 	best, loose := m.best(false), false
-	if best.merit < isForwarded|hitsEntry|parses|fits {
+	if best.merit < m.ideal {
 		if other := m.best(true); other.merit > best.merit {
 			best, loose = other, true
 		}
@@ -99,7 +103,7 @@ func Packets(ctx context.Context, inst *state.Instance, o Order) (traffic.Set, e
 
 func (m *maker) best(loose bool) candidate {
 	best := m.candidate(loose)
-	for range pilot {
+	for walks := 0; walks < pilot && best.merit < m.ideal; walks++ {
 		if c := m.candidate(loose); c.merit > best.merit {
 			best = c
 		}

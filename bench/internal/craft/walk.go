@@ -1,6 +1,7 @@
 package craft
 
 import (
+	"encoding/binary"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -60,8 +61,11 @@ func intrinsic(p *program.Program, name string) (fields []program.FieldRef) {
 func (w *walk) strays() bool { return w.loose && w.rng.IntN(4) == 0 }
 
 func (w *walk) grow(bytes int) {
-	for len(w.data) < bytes {
-		w.data, w.fixed = append(w.data, byte(w.rng.Uint32())), append(w.fixed, 0)
+	if more := bytes - len(w.data); more > 0 {
+		for w.data = slices.Grow(w.data, more+8); len(w.data) < bytes; {
+			w.data = binary.LittleEndian.AppendUint64(w.data, w.rng.Uint64())
+		}
+		w.data, w.fixed = w.data[:bytes], append(w.fixed, make([]byte, more)...)
 	}
 }
 

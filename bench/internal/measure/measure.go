@@ -50,6 +50,18 @@ func (r Result) AllocsPerPacket() float64 {
 	return math.Round(float64(r.Allocs)/float64(max(1, r.Packets))*1e4) / 1e4
 }
 
+// Over returns the side's time over that of another side of the same run. It is the median of the
+// turns' ratios, since a machine's speed changes less within a turn than within a run.
+func (r Result) Over(other Result) float64 {
+	var ratios []float64
+	for at := 0; at < len(r.Rounds); at += roundsPerTurn {
+		if theirs := Quantile(other.Rounds[at:][:roundsPerTurn], 0.5); theirs > 0 {
+			ratios = append(ratios, Quantile(r.Rounds[at:][:roundsPerTurn], 0.5)/theirs)
+		}
+	}
+	return math.Round(1000*Quantile(ratios, 0.5)) / 1000
+}
+
 // Quantile returns the value below which a share q of the values lie, or 0 if there are none.
 func Quantile[T int64 | float64](values []T, q float64) T {
 	if len(values) == 0 {

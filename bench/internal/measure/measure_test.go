@@ -23,6 +23,9 @@ func TestEachSideGetsItsOwnTimeAndAllocations(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	if ratio := results[0].Over(results[1]); ratio != 0.03 {
+		t.Errorf("the ratio is %v", ratio)
+	}
 	for i, want := range []struct{ ns, allocs float64 }{{30, 0}, {1000, 1}} {
 		ns, allocs := measure.Quantile(results[i].Rounds, 0.5), results[i].AllocsPerPacket()
 		if ns != want.ns || allocs < want.allocs || allocs > want.allocs+0.01 {

@@ -52,6 +52,7 @@ type Run struct {
 	Drops    map[string]uint64 `json:"drops,omitempty"`
 	Profile  []Part            `json:"profile,omitempty"`
 	Baseline *Spread           `json:"baseline,omitempty"`
+	Slowdown float64           `json:"over_baseline,omitempty"`
 	BMv2     *Rival            `json:"bmv2,omitempty"`
 }
 

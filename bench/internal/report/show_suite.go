@@ -19,9 +19,6 @@ func (s *Suite) sections() []page.Section {
 	}
 }
 
-// Slowdown returns the run's time over its baseline's.
-func (r Run) Slowdown() float64 { return Ratio(r.NsPerPacket, r.Baseline.Median) }
-
 func (s *Suite) workloadSection() page.Section {
 	section := page.Section{
 		Title:   "Workloads, in nanoseconds a packet",
@@ -34,7 +31,7 @@ func (s *Suite) workloadSection() page.Section {
 	for _, run := range s.Workloads {
 		baseline := []string{"", "", ""}
 		if run.Baseline != nil {
-			baseline = []string{page.Number(run.Baseline.Median), run.Baseline.String(), page.Number(run.Slowdown())}
+			baseline = []string{page.Number(run.Baseline.Median), run.Baseline.String(), page.Number(run.Slowdown)}
 			plot.Labels = append(plot.Labels, run.Name)
 			run.Spread.addTo(&plot.Series[0])
 			run.Baseline.addTo(&plot.Series[1])

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/bmx-switch/bmx/bench/internal/baseline"
 	"github.com/bmx-switch/bmx/bench/internal/memport"
@@ -165,14 +166,18 @@ func (r *Switch) Probe(ctx context.Context, port uint32, data []byte) []engine.F
 	return r.caused
 }
 
-// Offer makes those the packets that the ports loop over. It passes them through once, and adds
-// the ports that they enter and leave by.
+// Offer makes those the packets that the ports loop over. It passes them through once, or as many
+// as a slow program takes in a second, and adds the ports that they enter and leave by.
 func (r *Switch) Offer(packets traffic.Set) error {
 	if err := r.addPorts(packets.Ports()); err != nil {
 		return err
 	}
 	r.Ports.Load(packets)
-	r.Finish(true)
+	const chunk = 256
+	for left, start := packets.Len(), time.Now(); left > 0 && time.Since(start) < time.Second; {
+		left -= r.Forward(chunk)
+	}
+	r.Ports.Load(packets)
 	used := slices.Sorted(maps.Keys(r.Elsewhere))
 	return r.addPorts(used[:min(len(used), maxPorts)])
 }

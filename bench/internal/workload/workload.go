@@ -24,6 +24,8 @@ type Spec struct {
 	Packets int
 	// Outputs is the ports that entries lead to. If it is nil they are all but the first of Ports.
 	Outputs []uint32
+	// Smaller, if not nil, is the workload with fewer entries that this one is held against.
+	Smaller *Spec
 
 	fill func(*Workload)
 }
@@ -39,6 +41,8 @@ var Ports = []uint32{1, 2, 3, 4, 5}
 // Router is the workload with which frame sizes and real links are measured.
 var Router = Spec{Name: "router-1k", Example: "router", Entries: 1000, Size: smallSize, fill: router}
 
+var smallACL = Spec{Name: "acl-100", Example: "acl", Entries: 100, Size: smallSize, fill: acl}
+
 // All is the workloads, by name.
 var All = []Spec{
 	Router,
@@ -48,8 +52,8 @@ var All = []Spec{
 	{Name: "vxlan", Example: "vxlan", Entries: 20_000, Size: smallSize, fill: vxlan},
 	{Name: "router6", Example: "router6", Entries: 200_000, Size: smallSize, fill: router6},
 	{Name: "sketch", Example: "sketch", Size: smallSize, fill: sketch},
-	{Name: "acl-100", Example: "acl", Entries: 100, Size: smallSize, fill: acl},
-	{Name: "acl-10k", Example: "acl", Entries: 10_000, Size: smallSize, fill: acl},
+	smallACL,
+	{Name: "acl-10k", Example: "acl", Entries: 10_000, Size: smallSize, Smaller: &smallACL, fill: acl},
 }
 
 // Workload is a program with its entries and its traffic.

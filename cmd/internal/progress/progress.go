@@ -15,12 +15,12 @@ import (
 
 const (
 	tick = 500 * time.Millisecond
-	// patience is how long a command may run before a log, unlike a terminal, hears of it.
+	// patience is the time before the first line in a log, and between two lines.
 	patience = 3 * time.Second
 )
 
-// Meter shows the current step: on a terminal as one line that changes, and elsewhere as a line for
-// each step.
+// Meter shows the current step: on a terminal as one line that changes, and elsewhere as a line
+// every few seconds.
 type Meter struct {
 	out     io.Writer
 	columns int // 0 if out is no terminal
@@ -30,6 +30,7 @@ type Meter struct {
 	mu    sync.Mutex
 	step  string
 	shown bool
+	last  time.Duration // when a line was last logged
 }
 
 // Start returns a meter, which the caller must stop.
@@ -66,9 +67,9 @@ func (m *Meter) draw() {
 	case m.step == "":
 	case m.columns > 0:
 		fmt.Fprintf(m.out, "\r%.*s\x1b[K", m.columns-1, fmt.Sprintf("%3.0fs %s", elapsed.Seconds(), m.step))
-	case !m.shown && elapsed > patience:
+	case !m.shown && elapsed-m.last > patience:
 		fmt.Fprintf(m.out, "%3.0fs %s\n", elapsed.Seconds(), m.step)
-		m.shown = true
+		m.shown, m.last = true, elapsed
 	}
 }
 
