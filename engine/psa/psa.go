@@ -103,7 +103,7 @@ func (b *builder) ingress(clone jit.Stage) {
 	b.run(b.Deparse, "ingress_deparser")
 
 	class, group := b.get(ingressOut+"class_of_service"), b.get(ingressOut+"multicast_group")
-	highest := b.Const(0)
+	highest := b.Const(uint64(b.PriorityQueues() - 1))
 	queue := class.Lt(highest).Choose(class, highest)
 	b.set(egressIn+"class_of_service", class)
 	b.If(group, func() {

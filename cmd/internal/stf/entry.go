@@ -192,9 +192,9 @@ func matchText(k program.Key, value string) string {
 		case strings.Contains(value, "/"):
 			return number
 		case digitBits == 0:
-			return fmt.Sprintf("%s/%d", value, padded)
+			return fmt.Sprintf("%s/%d", value, width)
 		}
-		return fmt.Sprintf("%s/%d", number, min(padded, digitBits*(len(value)-2-strings.Count(value, "*"))))
+		return fmt.Sprintf("%s/%d", number, min(width, digitBits*(len(value)-2-strings.Count(value, "*"))))
 	case program.MatchRange:
 		switch {
 		case value == "" || value == "*":

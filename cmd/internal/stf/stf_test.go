@@ -119,7 +119,7 @@ func TestAddMeansTheSameAsACommand(t *testing.T) {
 	for _, c := range []struct{ table, add, command string }{
 		{"exact_narrow", `"k.b" : 0b11 "I.note0"( "v" : 1 ) = A`, "note0 0 3 => 1"},
 		{"lpm_in_vrf", "d:0x20** a:1 note3(v:1)", "note3 0x2000/8 1 => 1"},
-		{"lpm_ragged", "b:5 note2(v:1)", "note2 5/16 => 1"},
+		{"lpm_ragged", "b:5 note2(v:1)", "note2 5/13 => 1"},
 		{"ternary_mix", "7 c:0x*2 g:0b1*0 f:6 note4(v:1)", "note4 2&&&0xf 0/0 6 4&&&5 => 1 9993"},
 		{"optionals", "20000 f:6 note6(v:1)", "note6 0&&&0 6&&&0xff => 1 -10000"},
 		{"ranges", "1 b:3->9 g:4 note5(v:1)", "note5 3->9 0&&&0 4->4 => 1 9999"},
