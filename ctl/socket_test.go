@@ -108,6 +108,7 @@ func TestBadClientLosesOnlyItsOwnConnection(t *testing.T) {
 		"unknown kind":     ctlwire.Greeting + "?\x00\x00\x00\x00",
 		"huge":             ctlwire.Greeting + "L\xff\xff\xff\xff",
 		"stalled":          ctlwire.Greeting + "L\x00\x00\x10\x00table_add",
+		"half a file":      ctlwire.Greeting + "D\x00\x00\x00\x01{",
 		"bad options":      ctlwire.Greeting + "S\x00\x00\x00\x01{",
 		"bad trace":        ctlwire.Greeting + "T\x00\x00\x00\x02[]",
 		"never reads":      ctlwire.Greeting + "L\x00\x00\x50\x00" + helps,

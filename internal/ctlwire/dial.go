@@ -130,7 +130,7 @@ func dialAll(w Wanted) ([]*Peer, error) {
 }
 
 func socketPaths(w Wanted) (paths []string, trouble error) {
-	for _, dir := range slices.Compact(Dirs()) {
+	for _, dir := range Dirs() {
 		// Anybody can make a folder under /tmp and wait there for another user's commands.
 		if owner, err := ownerOf(dir); err == nil && owner != os.Geteuid() &&
 			filepath.Dir(dir) == "/tmp" && os.Getenv(DirVariable) == "" {

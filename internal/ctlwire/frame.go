@@ -91,6 +91,9 @@ func (c *Conn) Read() (Kind, []byte, error) {
 	return Kind(kind), c.payload.Bytes(), nil
 }
 
+// Expect makes the next Read wait no longer than Patience for its frame to begin.
+func (c *Conn) Expect() { _ = c.conn.SetReadDeadline(time.Now().Add(c.Patience)) }
+
 func cutShort(err error) error {
 	if err == io.EOF {
 		return io.ErrUnexpectedEOF

@@ -17,6 +17,7 @@ const (
 // Split appends the words of a command to dst. A comment starts with # or //, except that a file's
 // name may hold them. As in bmv2's prompt, a leading ? means help and a leading ! means shell.
 func Split(dst []string, line string) []string {
+	hashed := strings.IndexByte(line, '#') >= 0
 	word, line := NextWord(line)
 	paths := word == LoadProgram || word == SaveProgram || word == SaveState
 	switch {
@@ -26,7 +27,10 @@ func Split(dst []string, line string) []string {
 		dst, word = append(dst, Shell), word[1:]
 	}
 	for ; word != "" || line != ""; word, line = NextWord(line) {
-		comment := strings.IndexByte(word, '#')
+		comment := -1
+		if hashed {
+			comment = strings.IndexByte(word, '#')
+		}
 		switch {
 		case comment == 0 || !paths && strings.HasPrefix(word, "//"):
 			return dst
@@ -43,6 +47,10 @@ func Split(dst []string, line string) []string {
 func NextWord(text string) (word, rest string) {
 	start := 0
 	for i := 0; i < len(text); {
+		if text[i] > ' ' && text[i] < utf8.RuneSelf {
+			i++
+			continue
+		}
 		size, blank := 1, text[i] == ' ' || text[i] >= '\t' && text[i] <= '\r'
 		if text[i] >= utf8.RuneSelf {
 			var r rune

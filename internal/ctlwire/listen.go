@@ -1,6 +1,7 @@
 package ctlwire
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"time"
 
@@ -24,12 +26,10 @@ func Dirs() []string {
 	if dir := os.Getenv(DirVariable); dir != "" {
 		return []string{dir}
 	}
-	dirs := []string{"/run/bmx"}
-	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" {
-		dirs = append(dirs, filepath.Join(dir, "bmx"))
-	}
-	// Not TMPDIR: the switch and its clients often differ in it.
-	return append(dirs, fmt.Sprintf("/tmp/bmx-%d", os.Geteuid()))
+	// A switch and its clients often differ in their environments, so TMPDIR is not asked, and
+	// XDG_RUNTIME_DIR has its usual value when it has none.
+	session := cmp.Or(os.Getenv("XDG_RUNTIME_DIR"), fmt.Sprintf("/run/user/%d", os.Geteuid()))
+	return slices.Compact([]string{"/run/bmx", filepath.Join(session, "bmx"), fmt.Sprintf("/tmp/bmx-%d", os.Geteuid())})
 }
 
 // Namespace identifies the network namespace of the calling thread.
@@ -54,7 +54,7 @@ func ListenDefault(deviceID uint64) (*net.UnixListener, error) {
 }
 
 func listenIn(dir string, deviceID uint64) (*net.UnixListener, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, err
 	}
 	if owner, err := ownerOf(dir); err != nil {

@@ -56,10 +56,11 @@ func runAsBmv2(c *cli.Context) error {
 	}
 	fmt.Println("Control utility for runtime P4 table manipulation")
 	r := newRunner(c.App.Name, peer)
+	r.echoRefusals = true
 	if isTerminal(os.Stdin) {
 		return r.prompt(bmv2Prompt)
 	}
-	r.script.Prompt, r.echoRefusals = bmv2Prompt, true
+	r.script.Prompt = bmv2Prompt
 	fmt.Print(bmv2Prompt)
 	defer fmt.Println()
 	// The original exits with 0 after a refused command, and scripts under `set -e` rely on it.

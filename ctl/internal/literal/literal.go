@@ -36,12 +36,12 @@ func fail(reply, text, format string, args ...any) *Error {
 func Append(dst []byte, text string, width int) ([]byte, *Error) {
 	switch {
 	case width == 32 && strings.Contains(text, "."):
-		if out, ok := appendGroups(dst, text, ".", 4, 10); ok {
+		if out, ok := appendGroups(dst, text, '.', 4, 10); ok {
 			return out, nil
 		}
 		return dst, fail("Invalid IPv4 address", text, "is not an IPv4 address")
 	case width == 48 && strings.Contains(text, ":"):
-		if out, ok := appendGroups(dst, text, ":", 6, 16); ok {
+		if out, ok := appendGroups(dst, text, ':', 6, 16); ok {
 			return out, nil
 		}
 		return dst, fail("Invalid MAC address", text, "is not a MAC address")
@@ -55,20 +55,36 @@ func Append(dst []byte, text string, width int) ([]byte, *Error) {
 	return appendNumber(dst, text, width)
 }
 
-func appendGroups(dst []byte, text, separator string, count, base int) ([]byte, bool) {
-	for ; count > 0; count-- {
-		group, rest, more := strings.Cut(text, separator)
-		value, err := strconv.ParseUint(group, base, 8)
-		if err != nil || more != (count > 1) {
+// appendGroups reads count bytes with a separator between them. Unlike the standard library, and
+// like bmv2, it takes 010.0.0.1 and 2:0:0:0:0:1.
+func appendGroups(dst []byte, text string, separator byte, count, base int) ([]byte, bool) {
+	value, digits := 0, 0
+	for i := range len(text) {
+		if text[i] == separator && digits > 0 {
+			dst, value, digits, count = append(dst, byte(value)), 0, 0, count-1
+			continue
+		}
+		digit := digitValue(text[i])
+		if value, digits = value*base+digit, digits+1; digit >= base || value > 255 {
 			return nil, false
 		}
-		dst, text = append(dst, byte(value)), rest
 	}
-	return dst, true
+	return append(dst, byte(value)), count == 1 && digits > 0
+}
+
+// digitValue returns 16 for what is no hex digit.
+func digitValue(c byte) int {
+	switch lower := c | 0x20; {
+	case c >= '0' && c <= '9':
+		return int(c - '0')
+	case lower >= 'a' && lower <= 'f':
+		return int(lower-'a') + 10
+	}
+	return 16
 }
 
 func appendNumber(dst []byte, text string, width int) ([]byte, *Error) {
-	if ambiguous(strings.TrimLeft(text, "+-")) {
+	if ambiguous(strings.TrimPrefix(text, "+")) {
 		return dst, fail(NotNumber, text, "starts with 0; write it without, or with 0x, 0o or 0b")
 	}
 	size := (width + 7) / 8

@@ -4,6 +4,7 @@ package names
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -14,12 +15,19 @@ import (
 type Index[T any] struct {
 	kind    string
 	objects map[string]T
-	endings map[string][]string // the full names that end so
+	endings map[string]ending[T]
+}
+
+// ending is what a full or short name fits.
+type ending[T any] struct {
+	fits   []string // full names
+	object T        // if found
+	found  bool     // it is a full name, or fits only one
 }
 
 // NewIndex returns an empty index. kind is what errors call its objects, such as "table".
 func NewIndex[T any](kind string) *Index[T] {
-	return &Index[T]{kind: kind, objects: map[string]T{}, endings: map[string][]string{}}
+	return &Index[T]{kind: kind, objects: map[string]T{}, endings: map[string]ending[T]{}}
 }
 
 // Add adds an object, unless one has that name already.
@@ -28,8 +36,12 @@ func (x *Index[T]) Add(name string, object T) {
 		return
 	}
 	x.objects[name] = object
-	for ending, more := name, true; more; _, ending, more = strings.Cut(ending, ".") {
-		x.endings[ending] = append(x.endings[ending], name)
+	for short, more := name, true; more; _, short, more = strings.Cut(short, ".") {
+		e := ending[T]{fits: append(x.endings[short].fits, name)}
+		if e.object, e.found = x.objects[short]; !e.found && len(e.fits) == 1 {
+			e.object, e.found = object, true
+		}
+		x.endings[short] = e
 	}
 }
 
@@ -41,40 +53,30 @@ func (x *Index[T]) Exact(name string) (T, bool) {
 
 // Find returns the object with that full or short name, or an *Error.
 func (x *Index[T]) Find(name string) (T, error) {
-	object, ok := x.objects[name]
-	if ok {
-		return object, nil
+	e := x.endings[name]
+	if e.found {
+		return e.object, nil
 	}
-	fits := x.endings[name]
-	if len(fits) == 1 {
-		return x.objects[fits[0]], nil
-	}
-	if len(fits) > 1 {
-		return object, &Error{Kind: x.kind, Name: name, Ambiguous: true, Choices: slices.Sorted(slices.Values(fits))}
-	}
-	err := &Error{Kind: x.kind, Name: name}
-	if near := Nearest(name, x.Spellings()); near != "" {
+	err := &Error{Kind: x.kind, Name: name, Ambiguous: len(e.fits) > 1}
+	if err.Ambiguous {
+		err.Choices = slices.Sorted(slices.Values(e.fits))
+	} else if near := nearest(name, x.Spellings()); near != "" {
 		err.Choices = []string{near}
 	}
-	return object, err
+	return e.object, err
 }
 
 // Names returns the full names, sorted.
 func (x *Index[T]) Names() []string {
-	all := make([]string, 0, len(x.objects))
-	for name := range x.objects {
-		all = append(all, name)
-	}
-	slices.Sort(all)
-	return all
+	return slices.Sorted(maps.Keys(x.objects))
 }
 
 // Spellings returns every name that Find takes, sorted.
 func (x *Index[T]) Spellings() []string {
 	var all []string
-	for ending, fits := range x.endings {
-		if _, full := x.objects[ending]; full || len(fits) == 1 {
-			all = append(all, ending)
+	for name, e := range x.endings {
+		if e.found {
+			all = append(all, name)
 		}
 	}
 	slices.Sort(all)
@@ -110,8 +112,8 @@ func Quote(word string) string {
 	return fmt.Sprintf("%q", word)
 }
 
-// Nearest returns the choice that word is most likely a slip for, or nothing.
-func Nearest(word string, choices []string) string {
+// nearest returns the choice that word is most likely a slip for, or nothing.
+func nearest(word string, choices []string) string {
 	if len(word) > longest {
 		return ""
 	}

@@ -16,7 +16,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/internal/accept"
 	"github.com/bmx-switch/bmx/internal/ctlwire"
-	"github.com/bmx-switch/bmx/internal/program"
 )
 
 // Limits on clients. One that waits between requests may wait for ever.
@@ -62,6 +61,7 @@ func newClient(d *device.Device, conn net.Conn, patience time.Duration) *client 
 }
 
 func (c *client) serve(namespace string) {
+	defer c.dropUpload()
 	config := c.device.Config()
 	hello := ctlwire.Hello{DeviceID: config.DeviceID, PID: os.Getpid(), Namespace: namespace, ThriftPort: config.ThriftPort}
 	if p, err := c.device.Program(); err == nil {
@@ -78,6 +78,9 @@ func (c *client) serve(namespace string) {
 
 // next handles one frame. An error ends the connection.
 func (c *client) next() error {
+	if len(c.upload) > 0 {
+		c.conn.Expect()
+	}
 	kind, payload, err := c.conn.Read()
 	if err != nil {
 		return err
@@ -87,11 +90,7 @@ func (c *client) next() error {
 		c.script = ctlwire.Script{}
 		return json.Unmarshal(payload, &c.script)
 	case ctlwire.KindData:
-		if len(c.upload)+len(payload) > program.MaxFileSize {
-			return fmt.Errorf("the file is over the limit of %d MiB", program.MaxFileSize>>20)
-		}
-		c.upload = append(c.upload, payload...)
-		return nil
+		return c.receive(payload)
 	case ctlwire.KindLines:
 		err = c.run(string(payload))
 	case ctlwire.KindComplete:
@@ -101,7 +100,7 @@ func (c *client) next() error {
 	default:
 		return fmt.Errorf("no request has the kind %q", kind)
 	}
-	if c.upload = nil; err != nil {
+	if c.dropUpload(); err != nil {
 		return err
 	}
 	return c.conn.Write(ctlwire.KindDone, nil)
@@ -129,15 +128,3 @@ func (c *client) run(lines string) error {
 
 // clip keeps a refusal that repeats a huge line within one frame.
 func clip(text string) string { return text[:min(len(text), 16<<10)] }
-
-// Read and Write are the session's Files: the client's own, which cross the connection.
-func (c *client) Read(string) ([]byte, error) {
-	if len(c.upload) == 0 {
-		return nil, errors.New("the file is empty")
-	}
-	return c.upload, nil
-}
-
-func (c *client) Write(_ string, contents []byte) error {
-	return c.conn.Write(ctlwire.KindData, contents)
-}
