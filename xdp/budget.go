@@ -21,7 +21,7 @@ type budget struct {
 func newBudget(o Options, s device.State, zeroCopy bool) budget {
 	// Every frame is pinned. A driver that copies holds none itself, and is done with a frame as soon
 	// as it has been asked to send it. A zero-copy driver fills its hardware rings from them.
-	rx, tx := 1024, 256
+	rx, tx := 1024, 128
 	if zeroCopy {
 		rx, tx = 4096, 1024
 	} else if s.RxQueues > 1 {

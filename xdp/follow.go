@@ -38,6 +38,7 @@ func (p *Port) awaitPredecessor() (device.State, error) {
 func (p *Port) start(s device.State) error {
 	var b *binding
 	facts := p.facts(s, p.zeroCopy && p.attachment.Pool.WithinPages())
+	facts.NoFrames = p.attachment.NoFrames
 	m, passedOver, err := mode.Choose(facts, func(m mode.Mode) error {
 		return p.device.Within(func() (err error) { b, err = p.bind(m, s); return err })
 	})

@@ -102,7 +102,7 @@ func (p *Port) Info() packet.PortInfo {
 	defer p.mu.Unlock()
 	info := packet.PortInfo{
 		Name: p.name, Mode: p.mode.String(), Queues: 1, Frames: p.budget.frames(), ZeroCopy: p.zeroCopy,
-		Up: p.state.Enabled && p.state.Carrier,
+		Optional: p.options.IO == Auto, Up: p.state.Enabled && p.state.Carrier,
 	}
 	if p.mode.XDP {
 		info.Queues = max(1, p.state.RxQueues)

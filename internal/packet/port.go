@@ -23,6 +23,8 @@ type Attachment struct {
 	Pool    *Pool
 	Workers int
 	First   int
+	// NoFrames tells a port whose frames are optional that the pool cannot spare them.
+	NoFrames bool
 	// Wake makes a worker leave its sleep and ask its endpoints again. Any goroutine may call it.
 	Wake func(worker int)
 	// Synchronize returns once every call on an endpoint that was under way has ended. The port's
@@ -38,6 +40,7 @@ type PortInfo struct {
 	Mode     string // for people: "af_xdp native copy", "memory"
 	Queues   int    // receive queues
 	Frames   int    // the most small frames that its rings hold
+	Optional bool   // it can do without them, more slowly
 	ZeroCopy bool   // it wants Config.WithinPages
 	Up       bool
 	// Lost counts, by cause, packets that the kernel or the port dropped before they were received.

@@ -77,8 +77,13 @@ func pump(ctx context.Context, cache *packet.Cache, source, sink packet.Endpoint
 		}
 		source.Service(cache)
 		if n := sink.Receive(cache, batch[:]); n > 0 {
+			for _, p := range batch[:n] {
+				if int(p.Len) == len(frame) { // the hosts may still be closing their TCP connection
+					r.arrived, underWay = r.arrived+1, underWay-1
+				}
+			}
 			cache.FreeAll(batch[:n])
-			r.arrived, r.took, underWay = r.arrived+n, time.Since(start), underWay-n
+			r.took = time.Since(start)
 		} else {
 			runtime.Gosched() // the switch may need this processor
 		}
