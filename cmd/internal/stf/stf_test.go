@@ -1,6 +1,7 @@
 package stf_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -19,28 +20,30 @@ const (
 	tables = root + "testdata/probes/tables.json"
 )
 
-func opener(t *testing.T, path string, skip ...string) func() (*engine.Switch, error) {
+func opener(t testing.TB, path string, skip ...string) func() (*engine.Switch, error) {
 	t.Helper()
 	p, err := program.LoadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return func() (*engine.Switch, error) {
-		sw, err := engine.New(engine.Config{
-			Architectures:  []engine.Architecture{psa.New(), v1model.New(v1model.Config{})},
-			Mode:           engine.Synchronous,
-			PriorityQueues: 8,
-			SkipPasses:     skip,
-		})
-		if err != nil {
-			return nil, err
-		}
-		prepared, err := sw.Prepare(p)
-		if err != nil {
-			return nil, err
-		}
-		return sw, sw.Swap(prepared)
+	return func() (*engine.Switch, error) { return open(p, skip...) }
+}
+
+func open(p *program.Program, skip ...string) (*engine.Switch, error) {
+	sw, err := engine.New(engine.Config{
+		Architectures:  []engine.Architecture{psa.New(), v1model.New(v1model.Config{})},
+		Mode:           engine.Synchronous,
+		PriorityQueues: 8,
+		SkipPasses:     skip,
+	})
+	if err != nil {
+		return nil, err
 	}
+	prepared, err := sw.Prepare(p)
+	if err != nil {
+		return nil, errors.Join(err, sw.Close())
+	}
+	return sw, sw.Swap(prepared)
 }
 
 // replay returns what a script prints, and the lines that were refused.
