@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/bpf"
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
 	"github.com/bmx-switch/bmx/xdp/internal/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
@@ -79,6 +80,9 @@ func (p *Port) bindXDP(b *binding) (err error) {
 		Finish: !p.options.Verbatim && (!s.Hardware() || !m.Native), // a wire carries nothing unfinished
 	}
 	c.RxFrames, c.TxFrames = p.budget.perSocket(s.RxQueues, b.senders)
+	// A batch that another worker has yet to flush must not make the ring look full. Its frames are
+	// among those that the switch allows each worker.
+	c.TxFrames += lane.Width * ((a.Workers - 1) / b.senders)
 	if !m.Native {
 		c.CutAbove = s.MTU
 	}

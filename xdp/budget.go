@@ -19,12 +19,15 @@ type budget struct {
 }
 
 func newBudget(o Options, s device.State, zeroCopy bool) budget {
-	// Every frame is pinned. A driver that copies holds none itself, and is done with a frame as soon
-	// as it has been asked to send it. A zero-copy driver fills its hardware rings from them.
+	// Every frame is pinned. A virtual device is done with a frame as soon as it has been asked to
+	// send it, and a NIC at its next interrupt. A zero-copy driver fills its hardware rings from them.
 	rx, tx := 1024, 128
-	if zeroCopy {
+	switch {
+	case zeroCopy:
 		rx, tx = 4096, 1024
-	} else if s.RxQueues > 1 {
+	case s.Hardware():
+		tx = 512
+	case s.RxQueues > 1:
 		rx = 512
 	}
 	b := budget{rxRing: cmp.Or(o.RxRing, rx), txRing: cmp.Or(o.TxRing, tx)}
