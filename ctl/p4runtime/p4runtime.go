@@ -18,6 +18,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/service"
+	"github.com/bmx-switch/bmx/internal/accept"
 )
 
 // DefaultPort is the TCP port that is registered for P4Runtime.
@@ -56,7 +57,7 @@ type Server struct {
 // Listen starts a server for a switch. Close it before the switch.
 func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 	network, address := resolve(c.Address)
-	listener, err := net.Listen(network, address)
+	listener, err := accept.Listen(network, address)
 	if err != nil {
 		return nil, fmt.Errorf("P4Runtime: %w", err)
 	}

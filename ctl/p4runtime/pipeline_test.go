@@ -32,7 +32,13 @@ func (r *rig) get(kind string) *p4v1.ForwardingPipelineConfig {
 }
 
 func TestAddressesDefaultToLoopback(t *testing.T) {
-	for _, address := range []string{":0", "0", "localhost:0", "unix://" + filepath.Join(t.TempDir(), "p4")} {
+	abandoned, err := net.ListenUnix("unix", &net.UnixAddr{Name: filepath.Join(t.TempDir(), "p4")})
+	if err != nil {
+		t.Fatal(err)
+	}
+	abandoned.SetUnlinkOnClose(false) // as after kill -9
+	abandoned.Close()
+	for _, address := range []string{":0", "0", "localhost:0", "unix://" + abandoned.Addr().String()} {
 		r := newBareRig(t, p4runtime.Config{Address: address})
 		if tcp, ok := r.server.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() {
 			t.Errorf("%s listens on %v", address, tcp)
@@ -166,26 +172,31 @@ func TestASavedProgramTakesWritesAndNoPacketsUntilItsCommit(t *testing.T) {
 	r.fails("a second commit", r.set(commit, nil), codes.NotFound)
 }
 
+// filled has, for each program, updates that leave some of every entity that it has.
+var filled = map[string][]string{
+	"tables": {
+		"INSERT " + entry("exact_narrow", exact(1, "01"), exact(2, "02"), does("note0", "01"), "counter_data { byte_count: 3 } metadata: <04>"),
+		"MODIFY " + entry("lpm_ragged", isDefault, does("note2", "01")),
+		"INSERT " + member("selector_", 8, call("note11", "01")), "INSERT " + group("selector_", 9, share(8, 2, "watch_port: <01>")),
+		"INSERT " + entry("by_group", anyFlow, toGroup(9)),
+		"INSERT " + entry("ranges", between(1, "01", "02"), ternary(2, "01", "03"), priority(2), does("note5", "01")),
+		"INSERT " + entry("lpm_ragged", lpm(1, "00", 3), does("note2", "01")), "INSERT " + clone(1, "replicas { port: <01> instance: 1 }"),
+	},
+	"router6": {"INSERT " + entry("routes", oneShot(call("forward", "01", "01")+"weight: 2"))},
+	"qos":     {"INSERT " + entry("classes", exact(1, "01"), does("set_priority", "01"), "meter_config { pir: 5 }")},
+	"parsing": {"MODIFY value_set_entry { value_set_id: $small_set members { " + exact(1, "01") + " } }"},
+	"state": {
+		"MODIFY " + cell("counter", "seen", 1, "data { byte_count: 1 }"), "MODIFY " + cell("meter", "unset", 2, "config { pir: 1 }"),
+		"MODIFY " + cell("register", "signeds", 3, "data { bitstring: <ff> }"),
+	},
+	"l2": {
+		"INSERT digest_entry { digest_id: $station_t config { max_list_size: 3 } }", "INSERT " + multicast(1, "replicas { egress_port: 1 } metadata: <01>"),
+		"INSERT " + entry("sources", exact(1, "01"), does("NoAction"), "idle_timeout_ns: 5000000000"),
+	},
+}
+
 func TestReconcilingKeepsTheState(t *testing.T) {
-	for program, updates := range map[string][]string{
-		"tables": {
-			"INSERT " + entry("exact_narrow", exact(1, "01"), exact(2, "02"), does("note0", "01"), "counter_data { byte_count: 3 } metadata: <04>"),
-			"MODIFY " + entry("lpm_ragged", isDefault, does("note2", "01")),
-			"INSERT " + member("selector_", 8, call("note11", "01")), "INSERT " + group("selector_", 9, share(8, 2, "watch_port: <01>")),
-			"INSERT " + entry("by_group", anyFlow, toGroup(9)),
-		},
-		"router6": {"INSERT " + entry("routes", oneShot(call("forward", "01", "01")+"weight: 2"))},
-		"qos":     {"INSERT " + entry("classes", exact(1, "01"), does("set_priority", "01"), "meter_config { pir: 5 }")},
-		"parsing": {"MODIFY value_set_entry { value_set_id: $small_set members { " + exact(1, "01") + " } }"},
-		"state": {
-			"MODIFY " + cell("counter", "seen", 1, "data { byte_count: 1 }"), "MODIFY " + cell("meter", "unset", 2, "config { pir: 1 }"),
-			"MODIFY " + cell("register", "signeds", 3, "data { bitstring: <ff> }"),
-		},
-		"l2": {
-			"INSERT digest_entry { digest_id: $station_t config { max_list_size: 3 } }", "INSERT " + multicast(1, "replicas { egress_port: 1 } metadata: <01>"),
-			"INSERT " + entry("sources", exact(1, "01"), does("NoAction"), "idle_timeout_ns: 5000000000"),
-		},
-	} {
+	for program, updates := range filled {
 		t.Run(program, func(t *testing.T) {
 			r := newRig(t, program)
 			r.must(r.write(updates...))

@@ -215,13 +215,17 @@ func (r *rig) apply(op string, entities []string) {
 	}
 }
 
-func (r *rig) read(filters ...string) (found []*p4v1.Entity, err error) {
+func (r *rig) read(filters ...string) ([]*p4v1.Entity, error) {
 	r.Helper()
-	request := &p4v1.ReadRequest{DeviceId: deviceID}
+	var entities []*p4v1.Entity
 	for _, f := range filters {
-		request.Entities = append(request.Entities, parse[p4v1.Entity](r, f))
+		entities = append(entities, parse[p4v1.Entity](r, f))
 	}
-	stream, err := r.client.Read(r.ctx, request)
+	return r.readEntities(entities...)
+}
+
+func (r *rig) readEntities(filters ...*p4v1.Entity) (found []*p4v1.Entity, err error) {
+	stream, err := r.client.Read(r.ctx, &p4v1.ReadRequest{DeviceId: deviceID, Entities: filters})
 	r.must(err)
 	for {
 		response, err := stream.Recv()

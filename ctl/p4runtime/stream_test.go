@@ -1,7 +1,9 @@
 package p4runtime_test
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 	"time"
@@ -73,6 +75,17 @@ func TestRolesElectSeparately(t *testing.T) {
 	r.fails("the role's primary", r.emptyWrite(`device_id: 7 role: "acl" election_id { low: 1 }`), codes.OK)
 	r.fails("another role's ID", r.emptyWrite(`device_id: 7 role: "acl" election_id { low: 10 }`), codes.PermissionDenied)
 	r.primary.settle()
+
+	for n := range 200 { // roles that nobody holds make room for new ones
+		s := r.open(r.client)
+		s.send(fmt.Sprintf(`arbitration { device_id: 7 role { name: "%d" } }`, n))
+		s.expectElection(codes.NotFound, 0)
+		r.must(s.stream.CloseSend())
+		if _, err := s.stream.Recv(); !errors.Is(err, io.EOF) {
+			t.Fatalf("the stream ended with %v", err)
+		}
+	}
+	r.fails("a role in use", r.emptyWrite(`device_id: 7 role: "acl" election_id { low: 1 }`), codes.OK)
 }
 
 func TestBadArbitrationEndsTheStream(t *testing.T) {

@@ -121,6 +121,7 @@ func TestConstantEntriesAreNumberedFromTheLast(t *testing.T) {
 		entry("fixed", between(2, "06", "07"), priority(1), does("note8", "04"), constant))
 	r.expect(entry("fixed", isDefault), entry("fixed", isDefault, does("note8", "09"), constant))
 	r.modify(entry("fixed", ternary(1, "00", "fc"), priority(3)))
+	r.expect(entry("by_member", isDefault), entry("by_member", isDefault, does("NoAction")))
 }
 
 func TestFrontsSeeEachOthersEntries(t *testing.T) {

@@ -178,7 +178,7 @@ func (s *Store) writeDefault(t liveTable, op p4v1.Update_Type, e *p4v1.TableEntr
 	if err := checkDefault(e); err != nil {
 		return err
 	}
-	if t.Spec.ConstAction || t.Spec.ConstDefault {
+	if t.ConstDefault {
 		return status.Error(codes.PermissionDenied, "its default action is constant")
 	}
 	if _, err := t.checkResources(e); err != nil {

@@ -118,8 +118,7 @@ func direct(action *p4v1.Action) *p4v1.TableAction {
 }
 
 func (s *Store) defaultEntry(t liveTable) *p4v1.TableEntry {
-	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.NoAction())}
-	out.IsConst = t.Spec.ConstAction || t.Spec.ConstDefault
+	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.Initial), IsConst: t.ConstDefault}
 	if target, err := t.entries.Default(); err == nil {
 		out.Action = t.encodeTarget(target)
 	}

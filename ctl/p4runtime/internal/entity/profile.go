@@ -121,7 +121,7 @@ func (s *Store) writeMember(op p4v1.Update_Type, m *p4v1.ActionProfileMember) er
 		if op == p4v1.Update_MODIFY {
 			return p.live.ModifyMember(handle, action, data)
 		}
-		if err := p.checkRoom(1); err != nil {
+		if err := p.checkRoom(); err != nil {
 			return err
 		}
 		if handle, err = p.live.AddMember(action, data); err == nil {
@@ -132,8 +132,8 @@ func (s *Store) writeMember(op p4v1.Update_Type, m *p4v1.ActionProfileMember) er
 }
 
 // checkRoom holds a profile to its size, which bmv2's commands do not.
-func (p *profile) checkRoom(more int) error {
-	if members, _ := p.live.Len(); p.Spec.Size > 0 && members+more > p.Spec.Size {
+func (p *profile) checkRoom() error {
+	if members, _ := p.live.Len(); p.Spec.Size > 0 && members >= p.Spec.Size {
 		return status.Errorf(codes.ResourceExhausted, "it holds %d members; delete some, or raise its size in the program", p.Spec.Size)
 	}
 	return nil

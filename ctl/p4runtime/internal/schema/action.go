@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -116,10 +117,17 @@ func (set *Actions) EncodeAction(spec *program.Action, data [][]byte) *p4v1.Acti
 	return out
 }
 
-// NoAction returns the action that a table without a default has, or nil if the P4Info lacks it.
-func (set *Actions) NoAction() *p4v1.Action {
-	if a := set.byName["NoAction"]; a != nil {
-		return &p4v1.Action{ActionId: a.ID}
+// initialAction returns the default that the P4Info gives a table, or nil if it gives none.
+func (set *Actions) initialAction(info *p4config.Table) *p4v1.Action {
+	a := &p4v1.Action{ActionId: cmp.Or(info.InitialDefaultAction.GetActionId(), info.ConstDefaultActionId)}
+	for _, arg := range info.InitialDefaultAction.GetArguments() {
+		a.Params = append(a.Params, &p4v1.Action_Param{ParamId: arg.ParamId, Value: Canonical(arg.Value)})
 	}
-	return nil
+	if none := set.byName["NoAction"]; a.ActionId == 0 && none != nil {
+		a.ActionId = none.ID
+	}
+	if a.ActionId == 0 {
+		return nil
+	}
+	return a
 }

@@ -23,8 +23,10 @@ type Table struct {
 	Metered   bool
 	MeterType MeterType
 	Ages      bool // it supports idle timeouts
-	// Ranked says that its entries have priorities.
-	Ranked bool
+	Ranked    bool // its entries have priorities
+	// Initial is the default according to the P4Info, for where the JSON has none. It may be nil.
+	Initial      *p4v1.Action
+	ConstDefault bool
 
 	fields fields
 	// top is the sum of an entry's two priorities: P4Runtime's highest wins, and bmv2's lowest.
@@ -70,16 +72,18 @@ func (b *binder) table(info *p4config.Table) (*Table, error) {
 		return nil, err
 	}
 	b.bindResources(t)
+	if err := b.bindActions(&t.Actions, info.ActionRefs, spec.Actions); err != nil {
+		return nil, err
+	}
+	t.Initial = t.initialAction(info)
+	t.ConstDefault = spec.ConstAction || spec.ConstDefault || info.ConstDefaultActionId != 0
 	if spec.Profile == nil && info.ImplementationId == 0 {
-		return t, b.bindActions(&t.Actions, info.ActionRefs, spec.Actions)
+		return t, nil
 	}
 	if t.Profile, err = b.Profiles.Get(info.ImplementationId); err != nil || t.Profile.Spec != spec.Profile {
 		return nil, Invalid("the P4Info and the program give it different implementations")
 	}
-	if err := b.bindActions(&t.Profile.Actions, info.ActionRefs, spec.Actions); err != nil {
-		return nil, err
-	}
-	return t, b.bindActions(&t.Actions, info.ActionRefs, spec.Actions)
+	return t, b.bindActions(&t.Profile.Actions, info.ActionRefs, spec.Actions)
 }
 
 func (b *binder) tableSpec(info *p4config.Table) (*program.Table, error) {

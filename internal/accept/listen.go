@@ -1,0 +1,28 @@
+package accept
+
+import (
+	"errors"
+	"io/fs"
+	"net"
+	"os"
+	"syscall"
+)
+
+// Listen is net.Listen, except that it replaces a Unix socket that a dead process left behind.
+func Listen(network, address string) (net.Listener, error) {
+	listener, err := net.Listen(network, address)
+	if network != "unix" || !errors.Is(err, syscall.EADDRINUSE) {
+		return listener, err
+	}
+	if info, statErr := os.Lstat(address); statErr != nil || info.Mode().Type() != fs.ModeSocket {
+		return nil, err
+	}
+	conn, dialErr := net.Dial(network, address)
+	if dialErr == nil {
+		conn.Close()
+	}
+	if !errors.Is(dialErr, syscall.ECONNREFUSED) || os.Remove(address) != nil {
+		return nil, err
+	}
+	return net.Listen(network, address)
+}
