@@ -98,7 +98,7 @@ func splitScript(name string, text []byte) (commands []byte, packets traffic.Set
 			port, badPort := strconv.ParseUint(words[1], 10, 32)
 			data, badData := hex.DecodeString(strings.Join(words[2:], ""))
 			if badPort != nil || badData != nil || len(data) > packet.MaxLen {
-				return nil, nil, fmt.Errorf("%s:%d: write a packet as \"packet PORT HEX\", with up to %d whole bytes", name, i+1, packet.MaxLen)
+				return nil, nil, fmt.Errorf("%s: line %d: write a packet as \"packet PORT HEX\", with up to %d whole bytes", name, i+1, packet.MaxLen)
 			}
 			packets.Add(uint32(port), data)
 		case "expect", "no_packet", "wait", "check_counter":

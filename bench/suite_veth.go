@@ -40,7 +40,7 @@ func (r *suiteRun) runVeth(ctx context.Context) error {
 		defer beds[i].Close()
 		beds[i].Load(w.Traffic[1])
 	}
-	sw, err := r.startOn(beds[0], subject, engine.Stepped)
+	sw, err := r.startOn(beds[0], subject, engine.Stepped, nil)
 	if err != nil {
 		return err
 	}
@@ -72,10 +72,12 @@ func (r *suiteRun) runVeth(ctx context.Context) error {
 }
 
 // inBursts counts time on the clock, since a kernel may not charge a thread for the soft interrupts
-// that its sending runs.
+// that its sending runs. It goes by the median burst, since the clock also runs while the thread does not.
 func inBursts(t *wire.Tester, step func() (busy bool)) measure.Side {
 	t.Begin()
+	var times []int64
 	return func(n int) (packets int, took time.Duration) {
+		times = times[:0]
 		for range (n + burst - 1) / burst {
 			for sent, more := 0, 1; sent < burst && more > 0; sent += more {
 				more = t.Send(burst - sent)
@@ -84,10 +86,10 @@ func inBursts(t *wire.Tester, step func() (busy bool)) measure.Side {
 			start := time.Now()
 			for step() {
 			}
-			took += time.Since(start)
+			times = append(times, int64(time.Since(start)))
 			for t.Receive() > 0 {
 			}
 		}
-		return packets, took
+		return packets, time.Duration(measure.Quantile(times, 0.5) * int64(len(times)))
 	}
 }

@@ -96,6 +96,7 @@ func (b *Bench) inLab(ctx context.Context, w Wire) (*Report, error) {
 	}
 	w.LineRate = cmp.Or(w.LineRate, wire.VethSpeed)
 	r := report.New(filepath.Base(cmp.Or(w.Program, "the example router"))+" over veth", b.Build)
+	deviceCPUs, testerCPUs := wire.SplitCPUs()
 	// Each device gets fresh links, so that none inherits another's settings.
 	run := func(device string, start func(*wire.Bed) (stop func(), err error)) error {
 		bed, err := wire.NewBed([]uint32{w.Port, plan.out}, plan.mtu)
@@ -103,6 +104,7 @@ func (b *Bench) inLab(ctx context.Context, w Wire) (*Report, error) {
 			return err
 		}
 		defer bed.Close()
+		bed.CPUs = testerCPUs
 		b.say("starting %s", device)
 		stop, err := start(bed)
 		if err != nil {
@@ -116,7 +118,7 @@ func (b *Bench) inLab(ctx context.Context, w Wire) (*Report, error) {
 		return err
 	}
 	err = run("bmx", func(bed *wire.Bed) (func(), error) {
-		sw, err := b.startOn(bed, plan.subject, engine.Background)
+		sw, err := b.startOn(bed, plan.subject, engine.Background, deviceCPUs)
 		return func() { _ = sw.Close() }, err
 	})
 	if err == nil && rival != nil {
@@ -135,9 +137,9 @@ func (b *Bench) inLab(ctx context.Context, w Wire) (*Report, error) {
 }
 
 // startOn makes a switch the device of a bed.
-func (b *Bench) startOn(bed *wire.Bed, s rig.Subject, mode engine.Mode) (*engine.Switch, error) {
+func (b *Bench) startOn(bed *wire.Bed, s rig.Subject, mode engine.Mode, cpus []int) (*engine.Switch, error) {
 	builder, err := b.builder(), error(nil)
-	builder.Config.Mode = mode
+	builder.Config.Mode, builder.Config.CPUs = mode, cpus
 	if builder.Config.Ports, err = bed.DevicePorts(xdp.Options{IO: xdp.AFXDP}); err != nil {
 		return nil, err
 	}
@@ -153,14 +155,19 @@ func (b *Bench) search(ctx context.Context, w Wire, t *wire.Tester, device strin
 		if _, err := t.Trial(ctx, warmRate, warmTime); err != nil {
 			return nil, err
 		}
-		s, err := wire.Search(w.LineRate/8/(size+wire.Overhead), w.Loss, func(rate float64) (report.Trial, error) {
+		try := func(rate float64) (report.Trial, error) {
 			pace := "full speed"
 			if rate > 0 {
 				pace = page.Number(rate) + " packets a second"
 			}
 			b.say("%s, %.0f bytes: trying %s", device, size, pace)
 			return t.Trial(ctx, rate, w.Duration)
-		})
+		}
+		s, err := wire.Search(w.LineRate/8/(size+wire.Overhead), w.Loss, try)
+		if err == nil && s.Best != nil {
+			s.Light = new(report.Trial)
+			*s.Light, err = try(s.Best.Rate / 10)
+		}
 		if errors.Is(err, wire.ErrSilent) {
 			err = fmt.Errorf("%w from the device at %.0f bytes; check the links and their MTU, and that it forwards these packets with their last %d bytes",
 				err, size, wire.TagSize)

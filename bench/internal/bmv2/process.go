@@ -146,9 +146,20 @@ func lastLine(output []byte) string {
 // refusal matches what the client prints for a command that failed. Its exit status does not tell.
 var refusal = regexp.MustCompile(`(?m)^(?:RuntimeCmd: )*((?:Error|Invalid|\*\*\* Unknown syntax).*)$`)
 
+// bare takes out comments, which the client refuses, and blank lines, at which it repeats a command.
+func bare(commands []byte) (kept []byte) {
+	for line := range bytes.Lines(commands) {
+		line, _, _ = bytes.Cut(line, []byte("#"))
+		if words := bytes.Fields(line); len(words) > 0 {
+			kept = append(append(kept, bytes.Join(words, []byte(" "))...), '\n')
+		}
+	}
+	return kept
+}
+
 // Load runs commands through the client.
 func (p *Process) Load(ctx context.Context, commands []byte) error {
-	if len(commands) == 0 {
+	if commands = bare(commands); len(commands) == 0 {
 		return nil
 	}
 	if p.CLI == "" {

@@ -125,10 +125,6 @@ func (p Plot) drawBars(c *canvas) (height float64) {
 		c.line(x(t), top-gap/2, x(t), bottom, faint)
 		c.text(x(t), bottom+16, "middle", tick(t))
 	}
-	if p.Goal != 0 {
-		c.line(x(p.Goal), top-gap, x(p.Goal), bottom, colours[5])
-		c.text(x(p.Goal), top-gap-4, "middle", "target "+tick(p.Goal))
-	}
 	for i, label := range p.Labels {
 		y := top + group*float64(i)
 		c.text(left-8, y+(group-gap)/2+4, "end", string(shorten(label)))
@@ -139,8 +135,14 @@ func (p Plot) drawBars(c *canvas) (height float64) {
 				c.line(x(s.Low[i]), middle, x(s.High[i]), middle, ink)
 				end = max(end, x(s.High[i]))
 			}
-			c.text(max(left, end)+5, middle+4, "start", Number(s.Values[i]))
+			value := Number(s.Values[i])
+			c.box(max(left, end)+3, middle-bar/2+1, charWidth*float64(len(value))+2, bar-2, "#fff") // hides the grid
+			c.text(max(left, end)+5, middle+4, "start", value)
 		}
+	}
+	if p.Goal != 0 {
+		c.line(x(p.Goal), top-gap, x(p.Goal), bottom, colours[5])
+		c.text(x(p.Goal), top-gap-4, "middle", "target "+tick(p.Goal))
 	}
 	return bottom + 26
 }

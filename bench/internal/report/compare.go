@@ -35,8 +35,9 @@ type figure struct {
 }
 
 const (
-	unitTime = "ns/packet"
-	unitRate = "packets/s"
+	unitTime   = "ns/packet"
+	unitAllocs = "allocs/packet"
+	unitRate   = "packets/s"
 	// leeway is the range given to a figure whose spread was not measured.
 	leeway = 0.05
 )
@@ -55,9 +56,7 @@ func (r *Report) figures() (all []figure) {
 		for _, part := range run.Profile {
 			single(run.Name+": "+part.Name, unitTime, part.NsPerPacket)
 		}
-		if run.AllocsPerPacket > 0 {
-			single(run.Name, "allocs/packet", run.AllocsPerPacket)
-		}
+		single(run.Name, unitAllocs, run.AllocsPerPacket)
 	}
 	if r.Suite != nil {
 		for _, t := range slices.Concat(r.Suite.Sizes, r.Suite.Veth) {
@@ -65,9 +64,9 @@ func (r *Report) figures() (all []figure) {
 		}
 	}
 	for _, s := range r.Wire {
-		single(s.name(), unitRate, s.best().Rate)
-		if s.Best != nil {
-			single(s.name(), "µs, median", s.Best.Latency.P50)
+		single(s.name(), unitRate, orZero(s.Best).Rate)
+		if s.Light != nil {
+			single(s.name(), "µs at light load", s.Light.Latency.P50)
 		}
 	}
 	return all
@@ -79,23 +78,34 @@ func Compare(before, after *Report) (*Comparison, error) {
 	if before.Machine != after.Machine {
 		c.Notes = append(c.Notes, "The reports come from different machines.")
 	}
+	var gone []figure
 	unmatched := after.figures()
 	for _, old := range before.figures() {
 		i := slices.IndexFunc(unmatched, func(f figure) bool { return f.name == old.name && f.unit == old.unit })
 		if i < 0 {
-			c.Notes = append(c.Notes, fmt.Sprintf("Only before: %s, %s %s.", old.name, page.Number(old.value), old.unit))
+			gone = append(gone, old)
 			continue
 		}
 		c.Changes = append(c.Changes, Change{old.name, old.unit, old.value, unmatched[i].value, verdict(old, unmatched[i])})
 		unmatched = slices.Delete(unmatched, i, i+1)
 	}
-	for _, f := range unmatched {
-		c.Notes = append(c.Notes, fmt.Sprintf("Only after: %s, %s %s.", f.name, page.Number(f.value), f.unit))
-	}
+	c.noteUnmatched("before", gone)
+	c.noteUnmatched("after", unmatched)
 	if len(c.Changes) == 0 {
 		return nil, errors.New("the reports have no figure in common; compare two of one kind, with the same sizes or workloads")
 	}
 	return c, nil
+}
+
+func (c *Comparison) noteUnmatched(when string, figures []figure) {
+	if len(figures) == 0 {
+		return
+	}
+	note := fmt.Sprintf("Only %s: %s", when, figures[0].name)
+	if len(figures) > 1 {
+		note += fmt.Sprintf(", and %d more", len(figures)-1)
+	}
+	c.Notes = append(c.Notes, note+".")
 }
 
 func verdict(before, after figure) string {
@@ -125,6 +135,9 @@ func (c *Comparison) Page() page.Page {
 	}
 	var units []string
 	for _, change := range c.Changes {
+		if change.Unit == unitAllocs && change.Verdict == "same" {
+			continue
+		}
 		s.Rows = append(s.Rows, []string{
 			change.Name, change.Unit, page.Number(change.Before), page.Number(change.After),
 			fmt.Sprintf("%+.1f%%", 100*Ratio(change.After-change.Before, change.Before)), change.Verdict,

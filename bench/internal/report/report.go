@@ -100,7 +100,8 @@ type Search struct {
 	FrameSize int     `json:"frame_size"`    // with the 4 bytes of the frame check sequence
 	LineRate  float64 `json:"line_rate_pps"` // 0 if unknown
 	Limit     Limit   `json:"limit"`
-	Best      *Trial  `json:"best"` // nil if every rate lost packets
+	Best      *Trial  `json:"best"`  // nil if every rate lost packets
+	Light     *Trial  `json:"light"` // at a tenth of the best rate, when no queue should build up
 	Trials    []Trial `json:"trials"`
 }
 

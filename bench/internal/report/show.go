@@ -41,7 +41,7 @@ func (s Spread) addTo(series *page.Series) {
 func timeSection(runs []Run) page.Section {
 	s := page.Section{
 		Title:   "One worker in memory",
-		Columns: []string{"packets", "different", "mean bytes", "ns/packet", "p10 to p90", "best", "Mpps", "allocs/packet"},
+		Columns: []string{"packets", "flows", "mean bytes", "ns/packet", "p10 to p90", "best", "Mpps", "allocs/packet"},
 	}
 	rounds := page.Plot{Name: "rounds", Title: "Nanoseconds a packet, round by round", Lines: true, Across: "round"}
 	times := page.Plot{Name: "time", Title: "Nanoseconds a packet (median, p10 to p90)", Series: make([]page.Series, 1)}
@@ -119,7 +119,7 @@ func fateSection(runs []Run) page.Section {
 		}
 	}
 	s := g.section("What became of the packets", "", func(run Run, n float64) string {
-		return fmt.Sprintf("%s %7s", page.Count(uint64(n)), percent(Ratio(n, float64(run.PacketsIn))))
+		return fmt.Sprintf("%s (%s)", page.Count(uint64(n)), percent(Ratio(n, float64(run.PacketsIn))))
 	})
 	s.Plots = nil
 	return s
@@ -134,7 +134,7 @@ func profileSection(runs []Run) page.Section {
 	}
 	s := g.section("Where the time goes", "ns/packet", func(_ Run, ns float64) string { return page.Number(ns) })
 	if len(s.Rows) > 0 {
-		s.Notes = []string{"These come from a second compile with timers in it, so they add up to more than the time above."}
+		s.Notes = []string{"These come from a second compile with timers in it, so they may add up to more than the time above."}
 	}
 	return s
 }

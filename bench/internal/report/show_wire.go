@@ -7,6 +7,9 @@ import (
 	"github.com/bmx-switch/bmx/bench/internal/page"
 )
 
+// A generator that reaches this share of a rate has kept up.
+const keptUp = 0.9
+
 var limitNotes = map[Limit]string{
 	ByGenerator: "Where the limit is the generator, it could send no faster: the device may forward more than is shown.",
 	BySink:      "Where the limit is the sink, the packets were lost in this tester's own ring: the device may forward more than is shown.",
@@ -14,11 +17,11 @@ var limitNotes = map[Limit]string{
 
 func (s Search) name() string { return fmt.Sprintf("%s, %d bytes", s.Device, s.FrameSize) }
 
-func (s Search) best() Trial {
-	if s.Best == nil {
+func orZero(t *Trial) Trial {
+	if t == nil {
 		return Trial{}
 	}
-	return *s.Best
+	return *t
 }
 
 func (s Search) ofLine(rate float64) string {
@@ -49,12 +52,12 @@ func bySize(name, title string, searches []Search, figure func(Search) float64) 
 func rateSection(searches []Search) page.Section {
 	section := page.Section{
 		Title:   "Highest rate without loss",
-		Columns: []string{"device, frame", "packets/s", "Mbit/s", "of line", "limit", "lost", "reordered", "full load/s", "of line", "lost there"},
+		Columns: []string{"device, frame", "packets/s", "Mbit/s", "of line", "limit", "lost", "reordered", "most sent/s", "of line", "lost then"},
 		Plots: []page.Plot{bySize("rate", "Highest rate without loss, in thousands of packets a second", searches,
-			func(s Search) float64 { return s.best().Rate / 1000 })},
+			func(s Search) float64 { return orZero(s.Best).Rate / 1000 })},
 	}
 	for _, s := range searches {
-		best, full := s.best(), Trial{}
+		best, full := orZero(s.Best), Trial{}
 		if len(s.Trials) > 0 {
 			full = s.Trials[0]
 		}
@@ -68,30 +71,37 @@ func rateSection(searches []Search) page.Section {
 		if s.Best == nil {
 			section.Notes = append(section.Notes, s.name()+": every rate that was tried lost packets.")
 		}
+		if len(s.Trials) > 1 && best.Rate < keptUp*best.Asked {
+			section.Notes = append(section.Notes, s.name()+": the generator was held up, so the rate is too low. Try a quieter machine.")
+		}
 		if best.Duplicated > 0 {
 			section.Notes = append(section.Notes, fmt.Sprintf("%s: %d packets came back more than once.", s.name(), best.Duplicated))
 		}
 	}
 	if searches[0].LineRate > 0 {
 		section.Plots = append(section.Plots, bySize("line-rate", "The same, in percent of the line rate", searches,
-			func(s Search) float64 { return 100 * Ratio(s.best().Rate, s.LineRate) }))
+			func(s Search) float64 { return 100 * Ratio(orZero(s.Best).Rate, s.LineRate) }))
 	}
 	return section
 }
 
 func latencySection(searches []Search) page.Section {
 	section := page.Section{
-		Title:   "Latency at that rate, in microseconds",
-		Columns: []string{"device, frame", "p50", "p90", "p99", "p99.9", "max"},
+		Title:   "Latency, in microseconds",
+		Columns: []string{"device, frame", "at packets/s", "p50", "p90", "p99", "p99.9", "max"},
 		Plots: []page.Plot{
-			bySize("latency", "Median latency, in microseconds", searches, func(s Search) float64 { return s.best().Latency.P50 }),
+			bySize("latency", "Median latency at a tenth of the highest rate, in microseconds", searches,
+				func(s Search) float64 { return orZero(s.Light).Latency.P50 }),
 		},
 	}
 	for _, s := range searches {
-		if s.Best != nil {
-			l := s.Best.Latency
+		for _, t := range []*Trial{s.Best, s.Light} {
+			if t == nil {
+				continue
+			}
+			l := t.Latency
 			section.Rows = append(section.Rows, []string{
-				s.name(), page.Number(l.P50), page.Number(l.P90), page.Number(l.P99), page.Number(l.P999), page.Number(l.Max),
+				s.name(), page.Number(t.Rate), page.Number(l.P50), page.Number(l.P90), page.Number(l.P99), page.Number(l.P999), page.Number(l.Max),
 			})
 		}
 	}

@@ -14,8 +14,6 @@ const (
 
 	maxTrials  = 12
 	resolution = 0.02
-	// A generator that reaches this share of a rate has kept up.
-	keptUp = 0.95
 )
 
 // ErrSilent means that the device sent nothing back.
@@ -65,9 +63,6 @@ func Search(lineRate, tolerated float64, trial func(rate float64) (report.Trial,
 			// What came through at full load is the best guess, and saves a slow device many halvings.
 			rate = high * min(1-resolution, 1-t.Loss())
 		}
-	}
-	if s.Best != nil && s.Best.Rate < keptUp*low {
-		s.Limit = report.ByGenerator
 	}
 	return s, nil
 }

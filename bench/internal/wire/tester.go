@@ -32,6 +32,9 @@ const (
 // Tester sends on the first of its links and receives on the last, which may be the same one.
 type Tester struct {
 	*Links
+	// CPUs, if not empty, is where trials run.
+	CPUs []int
+
 	source   memport.Ports
 	batch    [lane.Width]packet.Packet
 	epoch    time.Time
@@ -76,6 +79,7 @@ func (t *Tester) Load(packets *traffic.List) { t.source.Load(traffic.Set{0: pack
 func (t *Tester) Trial(ctx context.Context, rate float64, duration time.Duration) (report.Trial, error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	defer pin(t.CPUs)()
 	t.Begin()
 	t.counts.Asked = rate
 	lostBefore, start, forgiven := t.lostInSink(), time.Now(), 0
