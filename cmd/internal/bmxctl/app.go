@@ -94,7 +94,7 @@ shows a prompt if that is a terminal. The commands are those of bmv2's simple_sw
 few more, such as ports, queues and drops; 'bmxctl help' lists them. A shell needs => and &&&
 quoted:
 
-    bmxctl 'table_add routes forward 10.0.1.0/24 => 1'
+    bmxctl 'table_add routes via 10.0.1.0/24 => 1'
     bmxctl < entries.txt
 
 The exit status is 1 if a command was refused or no switch answered, and 2 for a wrong flag.`

@@ -39,6 +39,7 @@ func TestCommandLines(t *testing.T) {
 		{name: "ports", args: []string{"ports"}, stdout: "right  UP"},
 		{name: "help", args: []string{"help", "table_add"}, stdout: "table_add TABLE ACTION KEY..."},
 		{name: "unknown flag", args: []string{"--sockt", "x"}, status: 2, stderr: "did you mean --socket"},
+		{name: "unquoted arrow", args: []string{"table_add", "destinations", "forward", "5", "="}, status: 2, stderr: "in quotes"},
 		{name: "no such device", args: []string{"--device-id", "4", "ports"}, status: 1, stderr: "no running switch with device id 4"},
 		{name: "no such socket", args: []string{"--socket", "nowhere", "ports"}, status: 1, stderr: "check that the switch runs"},
 		{name: "bad filter", args: []string{"trace", "ethernet.dts=1"}, status: 1, stderr: "did you mean ethernet.dst?"},

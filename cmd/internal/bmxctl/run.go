@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -25,6 +26,9 @@ func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 func runCommands(c *cli.Context) error {
 	if c.Args().First() == "help" && !c.Bool("json") && printHelp(c.App, c.Args().Tail()) {
 		return nil
+	}
+	if slices.Contains(c.Args().Slice(), "=") {
+		return usage("the shell took => for a redirection, and made a file of the next word; put the command in quotes")
 	}
 	peer, err := connect(c, 0)
 	if err != nil {
