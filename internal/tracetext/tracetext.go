@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -15,15 +16,21 @@ import (
 	"github.com/bmx-switch/bmx/internal/trace"
 )
 
-// Write writes a line for each event, all in one call of w.
+// Write writes the events, all in one call of w. What the architecture sets in a row shares a line.
 func Write(w io.Writer, events []trace.Event) error {
 	var text strings.Builder
-	for _, event := range events {
+	for i := 0; i < len(events); i++ {
+		event := events[i]
+		for ; byArchitecture(event) && i+1 < len(events) && byArchitecture(events[i+1]); i++ {
+			event.Fields = slices.Concat(event.Fields, events[i+1].Fields)
+		}
 		text.WriteString(Line(event) + "\n")
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
 }
+
+func byArchitecture(e trace.Event) bool { return e.Kind == trace.Set && e.Name == "" && e.Source == "" }
 
 // Line describes one event, indented under the stage, state or table that it belongs to.
 func Line(e trace.Event) string {
@@ -46,7 +53,10 @@ func Line(e trace.Event) string {
 	case trace.Action:
 		text = "      action " + e.Name + "(" + fields("", "", e.Fields, "") + ")"
 	case trace.Set:
-		text = "        " + e.Name + fields(": ", "", e.Fields, "")
+		text = "        " + shortened(e.Name) + fields("  -> ", "", e.Fields, "")
+		if e.Name == "" {
+			text = "    set" + fields(" ", "standard_metadata.", e.Fields, "")
+		}
 	case trace.Fate:
 		text = "  => " + e.Name
 		if e.Result != "" {
@@ -59,6 +69,15 @@ func Line(e trace.Event) string {
 		text += "  (" + e.Source + ")"
 	}
 	return printable(text)
+}
+
+// shortened cuts a statement, such as a checksum's list of fields, that would bury its result.
+func shortened(statement string) string {
+	const most = 60
+	if runes := []rune(statement); len(runes) > most {
+		return string(runes[:most-3]) + "..."
+	}
+	return statement
 }
 
 func fields(before, prefix string, list []trace.Field, after string) string {
@@ -88,7 +107,7 @@ func Value(f trace.Field) string {
 			return net.HardwareAddr(f.Value).String()
 		}
 	}
-	if f.Width > 64 || f.Width >= 8 && hexName.MatchString(f.Name) {
+	if f.Width > 64 || f.Width >= 8 && f.Width <= 16 && hexName.MatchString(f.Name) {
 		return fmt.Sprintf("0x%x", f.Value)
 	}
 	return new(big.Int).SetBytes(f.Value).String()

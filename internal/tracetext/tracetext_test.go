@@ -1,6 +1,7 @@
 package tracetext_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/bmx-switch/bmx/internal/trace"
@@ -20,6 +21,17 @@ func TestValuesReadAsCommandsTakeThem(t *testing.T) {
 		if got := tracetext.Value(field); got != want {
 			t.Errorf("%s is %s, want %s", field.Name, got, want)
 		}
+	}
+}
+
+func TestArchitecturesAssignmentsShareALine(t *testing.T) {
+	set := func(statement, field string) trace.Event {
+		return trace.Event{Kind: trace.Set, Name: statement, Fields: []trace.Field{{Name: field, Width: 9, Value: []byte{0, 1}}}}
+	}
+	var text strings.Builder
+	err := tracetext.Write(&text, []trace.Event{set("", "standard_metadata.a"), set("", "b"), set("c = 1", "c")})
+	if want := "    set a=1 b=1\n        c = 1  -> c=1\n"; text.String() != want || err != nil {
+		t.Errorf("got %q, %v", &text, err)
 	}
 }
 

@@ -41,7 +41,10 @@ func runAsBmv2(c *cli.Context) error {
 	}
 	peer, err := connect(c, defaultThriftPort)
 	if errors.Is(err, ctlwire.ErrNoSwitch) && !c.IsSet("thrift-port") && !c.IsSet("thrift-ip") {
-		peer, err = connect(c, 0) // `bmx run` serves no Thrift unless it is asked to
+		// `bmx run` serves no Thrift unless it is asked to, and is then the switch that is meant.
+		if only, failed := connect(c, 0); failed == nil && only.ThriftPort == 0 {
+			peer, err = only, nil
+		}
 	}
 	if err != nil {
 		fmt.Printf("Could not connect to thrift client on port %d\n", cmp.Or(c.Uint("thrift-port"), defaultThriftPort))

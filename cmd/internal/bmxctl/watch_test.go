@@ -43,7 +43,7 @@ func watch(t *testing.T, args ...string) watcher {
 func TestTraceShowsOnlyThePacketsThatMatch(t *testing.T) {
 	left, right := startL2(t)
 	for _, filter := range [][]string{
-		{"port=1"}, {"--port", "1"}, {"ethernet.src=02:00:00:00:00:01"}, {"hdr.ethernet.dst=2&&&0xf"},
+		{"port=1"}, {"--port", "1"}, {"std.egress_spec=2"}, {"ethernet.src=02:00:00:00:00:01"}, {"hdr.ethernet.dst=2&&&0xf"},
 		{"dst=02:00:00:00:00:03/47", "ether_type=0x88b5"},
 	} {
 		w := watch(t, append([]string{"trace", "--count", "1"}, filter...)...)

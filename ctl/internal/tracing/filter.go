@@ -63,9 +63,13 @@ func indexFields(p *program.Program) *names.Index[program.FieldRef] {
 
 func parseTest(fields *names.Index[program.FieldRef], name, text string) (test, error) {
 	ref, err := fields.Find(name)
-	// The P4 source says hdr.ipv4.dst where the JSON says ipv4.dst.
-	if _, inner, _ := strings.Cut(name, "."); err != nil && strings.Contains(inner, ".") {
-		ref, err = fields.Find(inner)
+	// The P4 source says hdr.ipv4.dst and meta.vrf where the JSON says ipv4.dst and scalars.meta_t.vrf.
+	if _, inner, _ := strings.Cut(name, "."); err != nil {
+		if strings.Contains(inner, ".") {
+			ref, err = fields.Find(inner)
+		} else if found, missing := fields.Find(inner); missing == nil && found.Header.Metadata {
+			ref, err = found, nil
+		}
 	}
 	if err != nil {
 		return test{}, err
