@@ -80,6 +80,9 @@ func (b *Batch) Input(in Input) *Column { return b.machine.Column(in.v) }
 // Packet returns the packet in a lane. Its bytes are those of its last deparsing, or as received.
 func (b *Batch) Packet(i uint8) packet.Packet { return b.machine.Packet(i) }
 
+// Moved returns the lanes whose Packet may differ from the one that was loaded or restored.
+func (b *Batch) Moved() lane.Mask { return b.machine.Moved }
+
 // Packets appends the packets in some lanes.
 func (b *Batch) Packets(lanes lane.List, dst []packet.Packet) []packet.Packet {
 	s := b.machine.State

@@ -79,7 +79,7 @@ func (d *Deparser) Run(m lane.Mask, payload *lane.Column) (failed lane.Mask) {
 
 func (d *Deparser) rebuild(m lane.Mask, payload *lane.Column) (failed lane.Mask) {
 	s := d.state
-	s.MinLen = 0
+	s.MinLen, s.Moved = 0, s.Moved|m
 	var size uint64
 	varies := false
 	for _, h := range d.present {

@@ -21,6 +21,7 @@ type State struct {
 	Headers   []Header
 	Deparsers []*Deparser
 	Changed   lane.Mask // packets whose headers are no longer what lies before the payload
+	Moved     lane.Mask // packets whose address, length or frame is not what was loaded
 	Cache     *packet.Cache
 
 	listed lane.Mask
@@ -74,7 +75,7 @@ func (s *State) Load(pkts []packet.Packet) lane.Mask {
 		s.Data[i], s.Len[i], s.Frames[i] = p.Addr, uint64(p.Len), p.Frame
 		shortest = min(shortest, p.Len)
 	}
-	s.MinLen = uint64(shortest)
+	s.MinLen, s.Moved = uint64(shortest), 0
 	s.Forget(^lane.Mask(0))
 	return lane.First(len(pkts))
 }
@@ -100,5 +101,5 @@ func (s *State) Forget(m lane.Mask) {
 // Truncate gives packets a length that is no greater than before.
 func (s *State) Truncate(m lane.Mask, length *lane.Column) {
 	kernel.Copy(s.List(m), &s.Len, length)
-	s.MinLen = 0
+	s.MinLen, s.Moved = 0, s.Moved|m
 }
