@@ -34,7 +34,7 @@ func readBehaviour(c *cli.Context) (behaviour, error) {
 	b := behaviour{
 		dropPort:       uint32(c.Uint("drop-port")),
 		priorityQueues: c.Int("priority-queues"),
-		dropPortZero:   c.Bool("drop-port-zero") || c.Uint("drop-port") == 0,
+		dropPortZero:   c.Bool("drop-port-zero"),
 		queueZeroFirst: c.Bool("queue-zero-first"),
 		legacyStacks:   c.Bool("legacy-stacks"),
 	}

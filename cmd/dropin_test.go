@@ -87,7 +87,7 @@ func TestLogFileGetsTheLogAndTraces(t *testing.T) {
 }
 
 func TestUseFilesMergesItsInputsByTime(t *testing.T) {
-	process := switchCommand(t, "simple_switch", "--use-files", "0", "-i", "1@a", "-i", "2@b", "-i", "3@c", "--thrift-port", "0",
+	process := switchCommand(t, "simple_switch", "--use-files", "0", "--dump-packet-data", "99", "-i", "1@a", "-i", "2@b", "-i", "3@c", "--thrift-port", "0",
 		inExamples("l2/l2.json"), "--commands", inExamples("l2/commands.txt"))
 	for name, seconds := range map[string][]int64{"a": {1, 4}, "b": nil, "c": {2, 3}} {
 		file := orPanic(os.Create(filepath.Join(process.Dir, name+"_in.pcap")))
@@ -100,7 +100,7 @@ func TestUseFilesMergesItsInputsByTime(t *testing.T) {
 		file.Close()
 	}
 	d := startDaemon(t, nil, process)
-	d.await("every input file has been read")
+	d.await("04 length=21 port=2")
 	d.stop(syscall.SIGTERM)
 	var order []byte
 	for _, frame := range readPcap(t, d.path("b_out.pcap")) {

@@ -22,5 +22,6 @@ func (env *environment) openLog(c *cli.Context) (err error) {
 	if env.log, err = logging.New(c.App.ErrWriter, c.String("log-format"), c.String("log-level")); err != nil {
 		return usageError(c, "%w", err)
 	}
+	env.jsonErrors = c.String("log-format") == "json"
 	return nil
 }

@@ -27,7 +27,8 @@ type Option func(*environment)
 // c.App.Writer and c.App.ErrWriter.
 type environment struct {
 	// log is ready once a subcommand's action runs.
-	log zerolog.Logger
+	log        zerolog.Logger
+	jsonErrors bool
 	// What options added.
 	architectures []engine.Architecture
 	externs       []jit.Extern
@@ -114,7 +115,9 @@ func (env *environment) report(err error) int {
 	if err == nil {
 		return 0
 	}
-	if message := err.Error(); message != "" {
+	if message := err.Error(); message != "" && env.jsonErrors {
+		new(zerolog.New(os.Stderr)).Error().Timestamp().Msg(message)
+	} else if message != "" {
 		fmt.Fprintln(os.Stderr, "bmx:", logging.Printable(message))
 	}
 	if coder, ok := errors.AsType[cli.ExitCoder](err); ok {

@@ -78,8 +78,8 @@ func TestRunPrintsTotalsOnASignalAndRemovesItsSockets(t *testing.T) {
 		d := runL2(t)
 		p := d.dial("packets", nanomsg.Pair)
 		p.send(packetIn, 1, 3, "bad")
-		p.Close()
-		d.forwardOne()
+		p.send(packetIn, 1, len(toStation2), toStation2)
+		p.next()
 		out := d.stop(signal)
 		if !regexp.MustCompile(`packets: received 2, copied 0, sent 1, dropped 1\n  dropped, \w+: 1\n$`).MatchString(out) {
 			t.Errorf("%v:\n%s", signal, out)
@@ -140,5 +140,13 @@ func TestRunForwardsBetweenInterfacesAndRecordsThem(t *testing.T) {
 		if frames := readPcap(t, d.path(name+".pcap")); len(frames) == 0 || frames[0][22] != ttl {
 			t.Errorf("%s has %x", name, frames)
 		}
+	}
+}
+
+func TestAFailureIsJSONOnRequest(t *testing.T) {
+	_, errs, status := runBMX(t, "", "run", "--log-format=json", "absent.json")
+	var record struct{ Level, Message string }
+	if err := json.Unmarshal([]byte(errs), &record); err != nil || status != 2 || record.Level != "error" || !strings.Contains(record.Message, "absent.json") {
+		t.Errorf("status %d, and %q", status, errs)
 	}
 }

@@ -132,8 +132,9 @@ func (r *running) watchPorts(c *cli.Context) error {
 	if c.IsSet("use-files") {
 		options.Folder = "" // the ports write those very files
 	}
+	r.onClose(r.sw.WatchPorts(r.logPortEvent))
 	for _, port := range r.sw.Ports() {
-		r.log.Info().Uint32("port", port.Number).Str("interface", port.Name).Str("mode", port.Mode).Int("queues", port.Queues).Msg("port added")
+		r.logPort(port)
 		if options.Folder != "" || options.DumpBytes > 0 {
 			recording, err := record.Start(r.sw, port.Number, port.Name, options)
 			if err != nil {
@@ -143,4 +144,22 @@ func (r *running) watchPorts(c *cli.Context) error {
 		}
 	}
 	return nil
+}
+
+func (r *running) logPort(p engine.PortStatus) {
+	r.log.Info().Uint32("port", p.Number).Str("interface", p.Name).Str("mode", p.Mode).Int("queues", p.Queues).Msg("port added")
+}
+
+// logPortEvent leaves out links, which an interface reports itself.
+func (r *running) logPortEvent(e engine.PortEvent) {
+	switch e.Kind {
+	case engine.PortAdded:
+		for _, port := range r.sw.Ports() {
+			if port.Number == e.Port {
+				r.logPort(port)
+			}
+		}
+	case engine.PortRemoved:
+		r.log.Info().Uint32("port", e.Port).Msg("port removed")
+	}
 }

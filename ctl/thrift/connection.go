@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/apache/thrift/lib/go/thrift"
@@ -17,9 +18,12 @@ import (
 
 // What one client may cost. Past any of these it loses its connection.
 const (
-	maxClients      = 256
+	maxClients      = 4096
 	maxRequestBytes = 64 << 20 // the largest request is a program
-	maxListLength   = 1 << 20
+	maxListLength   = 1 << 16
+	// Requests that are under way share sharedBytes for what each has beyond ownBytes.
+	ownBytes        = 64 << 10
+	sharedBytes     = 256 << 20
 	defaultPatience = 30 * time.Second
 	replyChunk      = 256 << 10
 )
@@ -33,8 +37,8 @@ func init() {
 func (s *Server) converse(conn net.Conn) {
 	// No Thrift request starts with bmxctl's greeting, so it can use this port too.
 	start := make([]byte, len(ctlwire.Greeting))
-	metered := &meteredConn{Conn: conn, patience: s.patience}
-	metered.rest()
+	metered := &meteredConn{Conn: conn, patience: s.patience, shared: &s.borrowed}
+	defer metered.rest()
 	if _, err := metered.Read(start[:1]); err != nil {
 		return
 	}
@@ -83,22 +87,36 @@ func unknownMethod(err error) bool {
 type meteredConn struct {
 	net.Conn
 	patience time.Duration
-	left     int
+	shared   *atomic.Int64 // what all clients have of sharedBytes
+	size     int           // of the request so far
 	deadline time.Time
 }
 
-func (c *meteredConn) rest()  { c.left, c.deadline = maxRequestBytes, time.Time{} }
 func (c *meteredConn) begin() { c.deadline = time.Now().Add(c.patience) }
 
+func (c *meteredConn) rest() {
+	c.resize(0)
+	c.deadline = time.Time{}
+}
+
+// resize reports whether the request still fits.
+func (c *meteredConn) resize(size int) bool {
+	more := max(size, ownBytes) - max(c.size, ownBytes)
+	c.size = size
+	return more == 0 || c.shared.Add(int64(more)) <= sharedBytes
+}
+
 func (c *meteredConn) Read(p []byte) (int, error) {
-	if c.left == 0 {
+	if c.size == maxRequestBytes {
 		return 0, fmt.Errorf("a request is over the limit of %d bytes", maxRequestBytes)
 	}
 	if err := c.SetReadDeadline(c.deadline); err != nil {
 		return 0, err
 	}
-	n, err := c.Conn.Read(p[:min(len(p), c.left)])
-	c.left -= n
+	n, err := c.Conn.Read(p[:min(len(p), maxRequestBytes-c.size)])
+	if !c.resize(c.size + n) {
+		return 0, fmt.Errorf("the large requests under way are together over the limit of %d bytes", sharedBytes)
+	}
 	if errors.Is(err, io.EOF) && !c.deadline.IsZero() {
 		err = io.ErrUnexpectedEOF
 	}

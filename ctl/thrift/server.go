@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -39,6 +40,7 @@ type Server struct {
 	services *thrift.TMultiplexedProcessor
 	patience time.Duration
 	log      func(line string)
+	borrowed atomic.Int64 // of sharedBytes
 	loop     *accept.Loop
 }
 

@@ -228,6 +228,21 @@ func TestARequestOverTheLimitIsCutOff(t *testing.T) {
 	}
 }
 
+func TestLargeRequestsShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
+	lines := make(chan string, 8)
+	s := start(t, "", func(_ *ctl.Config, c *thrift.Config) {
+		c.Log, c.Patience = func(line string) { lines <- line }, time.Hour
+	})
+	unfinished := call("standard:bm_load_new_config", "\x0b\x00\x09\x03\xf0\x00\x00"+strings.Repeat("x", 54<<20))
+	for range 5 {
+		_, _ = s.dial(t).Write(unfinished) // the last may be cut off
+	}
+	if line := <-lines; !strings.Contains(line, "together over the limit") {
+		t.Errorf("got %q", line)
+	}
+	must(s.connect(t).standard.BmMgmtGetInfo(t.Context()))
+}
+
 func TestAClientThatNeverReadsIsDisconnected(t *testing.T) {
 	s := start(t, "testdata/objects.json", func(_ *ctl.Config, c *thrift.Config) { c.Patience = 200 * time.Millisecond })
 	conn, requests := s.dial(t), bytes.Repeat(call("standard:bm_get_config", "\x00"), 1000)

@@ -11,7 +11,7 @@ import (
 
 // The limits of a Publisher.
 const (
-	maxSubscribers = 64
+	maxSubscribers = 256
 	backlog        = 8192    // messages that wait for one subscriber
 	backlogBytes   = 8 << 20 // and their size
 )
