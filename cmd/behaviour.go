@@ -7,7 +7,7 @@ const maxPriorityQueues = 32
 
 // behaviour is what the flags of behaviourFlags say about how a program runs.
 type behaviour struct {
-	dropPort       uint32
+	dropPort       *uint32 // nil leaves v1model its own
 	priorityQueues int
 	// The older simple_switch's behaviours.
 	dropPortZero, queueZeroFirst, legacyStacks bool
@@ -32,13 +32,13 @@ func behaviourFlags(priorityQueues int) []cli.Flag {
 
 func readBehaviour(c *cli.Context) (behaviour, error) {
 	b := behaviour{
-		dropPort:       uint32(c.Uint("drop-port")),
+		dropPort:       new(uint32(c.Uint("drop-port"))),
 		priorityQueues: c.Int("priority-queues"),
 		dropPortZero:   c.Bool("drop-port-zero"),
 		queueZeroFirst: c.Bool("queue-zero-first"),
 		legacyStacks:   c.Bool("legacy-stacks"),
 	}
-	if uint(b.dropPort) != c.Uint("drop-port") {
+	if uint(*b.dropPort) != c.Uint("drop-port") {
 		return b, usageError(c, "--drop-port %d does not fit in 32 bits", c.Uint("drop-port"))
 	}
 	if b.priorityQueues < 1 || b.priorityQueues > maxPriorityQueues {

@@ -26,7 +26,7 @@ func (env *environment) engineConfig(b behaviour) engine.Config {
 	return engine.Config{
 		Architectures: append(slices.Clip(env.architectures),
 			psa.New(env.externs...),
-			v1model.New(v1model.Config{DropPort: &b.dropPort, DropPortZero: b.dropPortZero, Externs: env.externs})),
+			v1model.New(v1model.Config{DropPort: b.dropPort, DropPortZero: b.dropPortZero, Externs: env.externs})),
 		PriorityQueues: b.priorityQueues,
 		QueueZeroFirst: b.queueZeroFirst,
 		LegacyStacks:   b.legacyStacks,
