@@ -39,7 +39,8 @@ func (f *flood) Service(*packet.Cache) bool              { return false }
 func (f *flood) PollFDs(fds []unix.PollFd) []unix.PollFd { return fds }
 
 func (f *flood) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
-	for ok := true; n < len(dst); n++ {
+	for ; n < len(dst); n++ {
+		var ok bool
 		if dst[n], ok = c.From(f.frames[f.next%len(f.frames)]); !ok {
 			break
 		}

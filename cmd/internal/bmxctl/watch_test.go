@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -83,7 +84,7 @@ func packetsOf(t *testing.T, file io.Reader, most int) (packets [][]byte) {
 	must(t, err)
 	for len(packets) < most {
 		data, _, err := pcap.ReadPacketData()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			break
 		}
 		must(t, err)

@@ -107,7 +107,7 @@ func setScheduler(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
-	if !(args[1] == "strict" && len(args) == 2 || args[1] == "wrr" && len(args) > 2) {
+	if known := args[1] == "strict" && len(args) == 2 || args[1] == "wrr" && len(args) > 2; !known {
 		return refuse("Bad format for scheduler", "after the port, write `strict`, or `wrr` and a weight for each queue")
 	}
 	var weights []uint32

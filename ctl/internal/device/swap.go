@@ -180,7 +180,7 @@ func (d *Device) Rebuild(fill func(*Program) error) error {
 func (d *Device) Reset() {
 	d.Alone(func() {
 		if p, err := d.Program(); err == nil {
-			p.Instance.Reset()
+			p.Reset()
 		}
 		d.TM().ResetGroups()
 		d.resets.Add(1)
