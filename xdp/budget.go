@@ -21,12 +21,12 @@ type budget struct {
 func newBudget(o Options, s device.State, zeroCopy bool) budget {
 	// Every frame is pinned. A virtual device is done with a frame as soon as it has been asked to
 	// send it, and a NIC at its next interrupt. A zero-copy driver fills its hardware rings from them.
-	rx, tx := 1024, 128
+	rx, tx := 768, 128
 	switch {
 	case zeroCopy:
 		rx, tx = 4096, 1024
 	case s.Hardware():
-		tx = 512
+		rx, tx = 1024, 512
 	case s.RxQueues > 1:
 		rx = 512
 	}
