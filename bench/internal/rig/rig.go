@@ -69,9 +69,12 @@ func (b Builder) Build(s Subject) (*engine.Switch, error) {
 // Rig is something that forwards, between its ports.
 type Rig struct {
 	Ports memport.Ports
-	Close func() error
+	close func() error
 	step  func() (busy bool)
 }
+
+// Close frees the frames. A switch reports any that are not home.
+func (r *Rig) Close() error { return r.close() }
 
 // Forward passes about n packets through, and returns how many.
 func (r *Rig) Forward(n int) int {
@@ -119,7 +122,7 @@ func Baseline(p baseline.Program, numbers []uint32) (*Rig, error) {
 	for _, number := range ports.Numbers() {
 		loop.AddPort(uint8(number), ports[number])
 	}
-	return &Rig{Ports: ports, Close: pool.Close, step: loop.Step}, nil
+	return &Rig{Ports: ports, close: pool.Close, step: loop.Step}, nil
 }
 
 // Switch is a Rig with the real switch in it. Every port number exists: what is sent to one that
@@ -144,7 +147,7 @@ func (b Builder) InMemory(s Subject, numbers []uint32) (*Switch, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.Engine, r.Close, r.step = sw, sw.Close, func() bool { return sw.Step(0) }
+	r.Engine, r.close, r.step = sw, sw.Close, func() bool { return sw.Step(0) }
 	return r, nil
 }
 
