@@ -48,6 +48,16 @@ func (s *Session) table(name string) (*table.Table, error) {
 	return lookUp(s, name, (*device.Program).Table)
 }
 
+// withHandle finds the table or profile that the first argument names, and reads the second.
+func withHandle[T any](find func(string) (T, error), args []string, what string) (T, table.Handle, error) {
+	owner, err := find(args[0])
+	if err != nil {
+		return owner, 0, err
+	}
+	handle, err := number32(args[1], what)
+	return owner, handle, err
+}
+
 // tableAction finds a table and one of its actions.
 func (s *Session) tableAction(tableName, actionName string) (*table.Table, *program.Action, error) {
 	p, err := s.device.Program()

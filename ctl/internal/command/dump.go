@@ -52,7 +52,7 @@ func tableDump(s *Session, args []string) error {
 }
 
 func tableDumpEntry(s *Session, args []string) error {
-	t, handle, err := s.tableEntry(args)
+	t, handle, err := withHandle(s.table, args, "entry handle")
 	if err != nil {
 		return err
 	}

@@ -102,11 +102,7 @@ func modifyMember(s *Session, args []string) error {
 }
 
 func deleteMember(s *Session, args []string) error {
-	profile, err := s.profile(args[0])
-	if err != nil {
-		return err
-	}
-	handle, err := number32(args[1], "member handle")
+	profile, handle, err := withHandle(s.profile, args, "member handle")
 	if err != nil {
 		return err
 	}
@@ -126,11 +122,7 @@ func createGroup(s *Session, args []string) error {
 }
 
 func deleteGroup(s *Session, args []string) error {
-	profile, err := s.selector(args[0])
-	if err != nil {
-		return err
-	}
-	handle, err := number32(args[1], "group handle")
+	profile, handle, err := withHandle(s.selector, args, "group handle")
 	if err != nil {
 		return err
 	}
@@ -164,11 +156,7 @@ func profileDump(s *Session, args []string) error {
 }
 
 func profileDumpMember(s *Session, args []string) error {
-	profile, err := s.profile(args[0])
-	if err != nil {
-		return err
-	}
-	handle, err := number32(args[1], "member handle")
+	profile, handle, err := withHandle(s.profile, args, "member handle")
 	if err != nil {
 		return err
 	}
@@ -180,11 +168,7 @@ func profileDumpMember(s *Session, args []string) error {
 }
 
 func profileDumpGroup(s *Session, args []string) error {
-	profile, err := s.profile(args[0])
-	if err != nil {
-		return err
-	}
-	handle, err := number32(args[1], "group handle")
+	profile, handle, err := withHandle(s.profile, args, "group handle")
 	if err != nil {
 		return err
 	}

@@ -96,15 +96,6 @@ func tableModify(s *Session, args []string) error {
 	return t.Modify(handle, table.Target{Action: action, Data: data})
 }
 
-func (s *Session) tableEntry(args []string) (*table.Table, table.Handle, error) {
-	t, err := s.table(args[0])
-	if err != nil {
-		return nil, 0, err
-	}
-	handle, err := number32(args[1], "entry handle")
-	return t, handle, err
-}
-
 func wantSimple(t *table.Table, instead string) error {
 	if t.Spec.Profile != nil {
 		return tableRefusal(table.WrongTableType, "table %s has an action profile; use %s", t.Spec.Name, instead)
@@ -113,7 +104,7 @@ func wantSimple(t *table.Table, instead string) error {
 }
 
 func tableDelete(s *Session, args []string) error {
-	t, handle, err := s.tableEntry(args)
+	t, handle, err := withHandle(s.table, args, "entry handle")
 	if err != nil {
 		return err
 	}
@@ -163,7 +154,7 @@ func tableResetDefault(s *Session, args []string) error {
 }
 
 func tableSetTimeout(s *Session, args []string) error {
-	t, handle, err := s.tableEntry(args)
+	t, handle, err := withHandle(s.table, args, "entry handle")
 	if t != nil && !t.Spec.Timeouts {
 		return refuse(fmt.Sprintf("Table %s does not support entry timeouts", args[0]),
 			"table %s has no timeouts; give it `support_timeout = true` in the P4 source", t.Spec.Name)
