@@ -59,6 +59,7 @@ type layout struct {
 	entry, egress jit.Stage
 	inputs        [inputCount]jit.Input
 	reads         [inputCount]bool
+	mirrors       bool
 	virtualPorts  []uint32
 }
 
@@ -168,6 +169,7 @@ func (b *Builder) Multicast(group, priority jit.Value) {
 
 // Mirror sends the packet to a session's group and port, with the session's truncation.
 func (b *Builder) Mirror(session, priority jit.Value) {
+	b.layout.mirrors = true
 	b.toQueue("Mirror", toSession, session, priority)
 }
 
@@ -181,7 +183,7 @@ func (b *Builder) toQueue(call string, kind targetKind, target, priority jit.Val
 // Send transmits the packet on OutPort. It belongs in Egress.
 func (b *Builder) Send() {
 	b.place("Send", true)
-	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).exitToPort(lanes) })
+	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).exits.sent |= lanes.Mask })
 }
 
 // Loop makes the packet go on in another stage, to resubmit or recirculate it. It counts towards

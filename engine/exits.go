@@ -23,7 +23,6 @@ const (
 type exits struct {
 	queued [targetKinds]lane.Mask
 	sent   lane.Mask
-	out    [lane.Width]packet.Packet // the sent packets, by lane
 	loops  []loopExit
 }
 
@@ -66,18 +65,6 @@ func (w *worker) exitToQueue(kind targetKind, lanes jit.Lanes, target, priority 
 		}
 	}
 	w.exits.queued[kind] |= lanes.Mask
-}
-
-func (w *worker) exitToPort(lanes jit.Lanes) {
-	e := &w.exits
-	e.sent |= lanes.Mask
-	if lanes.Mask&(lanes.Mask+1) == 0 {
-		w.batch.Packets(lanes.List, e.out[:0])
-		return
-	}
-	for k, p := range w.batch.Packets(lanes.List, w.scratch[:0]) {
-		e.out[lanes.List[k]&lane.Last] = p
-	}
 }
 
 func (w *worker) exitToStage(to jit.Stage, lanes lane.Mask) {

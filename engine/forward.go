@@ -171,9 +171,6 @@ func (w *worker) egress(lanes lane.Mask) {
 		}
 	}
 	w.run(w.code.egress, lanes)
-	if w.noted {
-		w.truncate()
-	}
 	for i := range w.routes {
 		if r := &w.routes[i]; r.lanes&lanes != 0 {
 			w.transmit(r, r.lanes&lanes)
@@ -181,22 +178,35 @@ func (w *worker) egress(lanes lane.Mask) {
 	}
 }
 
-func (w *worker) truncate() {
-	for m := w.exits.sent; m != 0; m &= m - 1 {
-		i := bits.TrailingZeros64(m) & lane.Last
-		if most := w.notes[i].truncate; most != 0 {
-			w.exits.out[i].Len = min(w.exits.out[i].Len, uint32(most))
+// gather lists the packets of some lanes in w.scratch, and returns their bytes.
+func (w *worker) gather(lanes lane.Mask) (bytes uint64) {
+	batch, out := w.batch, &w.scratch
+	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
+		p := batch.Packet(uint8(bits.TrailingZeros64(lanes)))
+		out[n&lane.Last] = p
+		bytes += uint64(p.Len)
+	}
+	return bytes
+}
+
+// truncate cuts the gathered packets as their mirror sessions asked, and returns the bytes cut.
+func (w *worker) truncate(lanes lane.Mask) (cut uint64) {
+	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
+		p, most := &w.scratch[n], uint32(w.notes[bits.TrailingZeros64(lanes)].truncate)
+		if most != 0 && p.Len > most {
+			cut += uint64(p.Len - most)
+			p.Len = most
 		}
 	}
+	return cut
 }
 
 // transmit hands a port those of its lanes that egress has sent.
 func (w *worker) transmit(r *route, lanes lane.Mask) {
-	sent, n, bytes := lanes&w.exits.sent, 0, uint64(0)
-	for m := sent; m != 0; m, n = m&(m-1), n+1 {
-		p := w.exits.out[bits.TrailingZeros64(m)&lane.Last]
-		w.scratch[n&lane.Last] = p
-		bytes += uint64(p.Len)
+	sent := lanes & w.exits.sent
+	n, bytes := bits.OnesCount64(sent), w.gather(sent)
+	if w.noted && w.code.mirrors {
+		bytes -= w.truncate(sent)
 	}
 	if r.queues != nil && r.queues.CountsBits() {
 		w.correctRate(r.queues, lanes, bytes)

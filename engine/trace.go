@@ -182,7 +182,7 @@ func (w *worker) traceSent(r *route, lanes lane.Mask) {
 
 func (w *worker) traceLost(p packet.Packet, why drop.Reason) {
 	for m := w.exits.sent; m != 0; m &= m - 1 {
-		if i := bits.TrailingZeros64(m); w.exits.out[i].Frame == p.Frame && w.notes[i].trace != nil {
+		if i := bits.TrailingZeros64(m); w.batch.Packet(uint8(i)).Frame == p.Frame && w.notes[i].trace != nil {
 			events := w.notes[i].trace.Events
 			events[len(events)-1] = dropEvent(why)
 		}
