@@ -158,15 +158,14 @@ func (w *worker) runWave() {
 
 // serveBacklog gives a batch of long-looping packets one more pass.
 func (w *worker) serveBacklog() {
-	var claims claims
 	for range min(w.backlog.n, lane.Width) {
 		p := w.backlog.pop()
 		n := &w.sw.notes[p.packet.Frame]
 		p.rank = w.nextRank()
 		n.rank = p.rank
-		claims.add(n.code.program, 1)
+		w.claims.add(n.code.program, 1)
 		w.next = append(w.next, p)
 	}
 	w.settle(0, 0)
-	claims.release()
+	w.claims.release()
 }

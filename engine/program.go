@@ -23,6 +23,7 @@ type Program struct {
 	instance     *state.Instance
 	fast         *variant
 	traced       atomic.Pointer[variant] // compiled when first needed
+	serial       uint32                  // above 0; the tag of its queued packets that have no note
 	used         bool                    // swapped in or discarded; under owner.mu
 
 	// parked counts its packets that outlast a round, in queues or looping. A worker raises it
@@ -137,25 +138,30 @@ func (s *Switch) Swap(p *Program) error {
 			return err
 		}
 	}
-	p.used = true
-	s.publish(func(v *view) { v.program = p })
-	if old.program != nil {
-		s.retired = append(s.retired, old.program)
-		s.reap()
-	}
+	s.swaps++
+	p.used, p.serial = true, s.swaps
+	s.publish(func(v *view) { v.program, v.programs = p, append(slices.Clip(v.programs), p) })
+	s.reap()
 	return nil
+}
+
+// tagged returns the program of a queued packet with that tag. It reads the latest view, because the
+// worker that queued the packet may have had a later one than the worker that asks.
+func (s *Switch) tagged(tag uint32) *Program {
+	programs := s.view.Load().programs
+	return programs[slices.IndexFunc(programs, func(p *Program) bool { return p.serial == tag })]
 }
 
 // reap releases the old programs that no packet needs any more. The caller holds s.mu.
 func (s *Switch) reap() {
-	s.retired = slices.DeleteFunc(s.retired, func(p *Program) bool {
-		idle := p.parked.Load() == 0
-		if idle {
+	old := s.view.Load()
+	for _, p := range old.programs {
+		if p != old.program && p.parked.Load() == 0 {
+			s.publish(func(v *view) { v.programs = without(v.programs, p) })
 			p.release()
 		}
-		return idle
-	})
-	if len(s.retired) > 0 && s.reaper == nil {
+	}
+	if len(s.view.Load().programs) > 1 && s.reaper == nil {
 		s.reaper = time.AfterFunc(reapEvery, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()

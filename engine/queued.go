@@ -10,13 +10,18 @@ import (
 // batchesPerTurn is the most batches that one port's queues send in a round.
 const batchesPerTurn = 8
 
+// hasNote is the tag of a queued packet that has a note. Most have nothing to note but their program,
+// whose serial number is then their tag.
+const hasNote = 0
+
 // enqueue parks the lanes that must wait, and gives them to their routes' queues.
 func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
 	lanes := w.list(waiting)
 	if !parked {
-		w.batch.Save(w.code.egress, lanes)
-		for k, p := range w.batch.Packets(lanes.List, w.scratch[:0]) {
-			w.hand.Packets[lanes.List[k]&lane.Last] = p
+		batch := w.batch
+		batch.Save(w.code.egress, lanes)
+		for _, i := range lanes.List {
+			w.hand.Packets[i&lane.Last] = batch.Packet(i)
 		}
 	}
 	if w.sw.tm.Held()+len(lanes.List) > w.view.queueFrames {
@@ -26,14 +31,11 @@ func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
 	if w.code.traced {
 		w.traceQueued(lanes.List)
 	}
-	notes := w.sw.notes
+	w.hand.Tag = w.code.program.serial
 	if w.noted {
+		w.hand.Tag = hasNote
 		for _, i := range lanes.List {
-			notes[w.hand.Packets[i&lane.Last].Frame] = w.notes[i&lane.Last]
-		}
-	} else {
-		for _, i := range lanes.List {
-			notes[w.hand.Packets[i&lane.Last].Frame] = note{code: w.code}
+			w.sw.notes[w.hand.Packets[i&lane.Last].Frame] = w.notes[i&lane.Last]
 		}
 	}
 	w.code.program.parked.Add(int64(len(lanes.List)))
@@ -100,9 +102,6 @@ func (w *worker) serveQueues() (moved bool) {
 			if to := w.hand.N; to > from {
 				moved = true
 				w.routes = append(w.routes, route{port: p.Number(), lanes: lane.First(to) &^ lane.First(from), queues: p, end: e})
-				for i := from; i < to; i++ {
-					w.target[i&lane.Last] = uint64(p.Number())
-				}
 			}
 			if w.hand.N < lane.Width {
 				break
@@ -118,28 +117,14 @@ func (w *worker) serveQueues() (moved bool) {
 
 // sendDequeued finishes the packets in hand, which have left their queues, and empties the hand.
 func (w *worker) sendDequeued(now int64) {
-	n := w.hand.N
-	w.noted = true
-	for i, p := range w.hand.Packets[:n] {
-		w.notes[i] = w.sw.notes[p.Frame]
-		w.notes[i].rank = w.nextRank()
+	first, differs := w.hand.Tags[0], uint32(0)
+	for _, tag := range w.hand.Tags[:w.hand.N] {
+		differs |= tag ^ first
 	}
-	// After a swap, or while tracing, a queue holds packets of more than one compilation. Each run of
-	// one has a turn, in which its first packet stands in for the lanes before it.
-	var claims claims
-	for from, to := 0, 0; from < n; from = to {
-		v := w.notes[from].code
-		for to = from + 1; to < n && w.notes[to].code == v; {
-			to++
-		}
-		for i := range from {
-			w.hand.Packets[i] = w.hand.Packets[from]
-		}
-		w.use(v)
-		w.batch.Restore(v.egress, w.hand.Packets[:to])
-		w.fillQueued(to, now)
-		w.egress(lane.First(to) &^ lane.First(from))
-		claims.add(v.program, to-from)
+	if w.noted = differs != 0 || first == hasNote; w.noted {
+		w.sendNoted(now)
+	} else {
+		w.sendRun(w.sw.tagged(first).fast, 0, w.hand.N, now)
 	}
 	if len(w.sw.workers) > 1 {
 		// Once these are Done, other workers' packets pass straight, and must not overtake them.
@@ -151,12 +136,50 @@ func (w *worker) sendDequeued(now int64) {
 	}
 	w.queues.Done()
 	w.settle(0, 0)
-	claims.release()
+	w.claims.release()
 	w.hand.N, w.routes = 0, w.routes[:0]
+}
+
+// sendNoted is for packets that may belong to several compilations, as after a swap or while tracing.
+// Each run of one has a turn, in which its first packet stands in for the lanes before it.
+func (w *worker) sendNoted(now int64) {
+	n := w.hand.N
+	for i, p := range w.hand.Packets[:n] {
+		if tag := w.hand.Tags[i]; tag == hasNote {
+			w.notes[i] = w.sw.notes[p.Frame]
+		} else {
+			w.notes[i] = note{code: w.sw.tagged(tag).fast}
+		}
+		w.notes[i].rank = w.nextRank()
+	}
+	for from, to := 0, 0; from < n; from = to {
+		for to = from + 1; to < n && w.notes[to].code == w.notes[from].code; {
+			to++
+		}
+		for i := range from {
+			w.hand.Packets[i] = w.hand.Packets[from]
+		}
+		w.sendRun(w.notes[from].code, from, to, now)
+	}
+}
+
+func (w *worker) sendRun(v *variant, from, to int, now int64) {
+	w.use(v)
+	w.batch.Restore(v.egress, w.hand.Packets[:to])
+	w.fillQueued(to, now)
+	w.egress(lane.First(to) &^ lane.First(from))
+	w.claims.add(v.program, to-from)
 }
 
 // fillQueued fills the inputs of the first n packets, which have waited.
 func (w *worker) fillQueued(n int, now int64) {
+	if w.code.reads[outPort] {
+		for _, r := range w.routes {
+			for i := bits.TrailingZeros64(r.lanes); i < bits.Len64(r.lanes); i++ {
+				w.target[i&lane.Last] = uint64(r.port)
+			}
+		}
+	}
 	if column := w.input(enqueueTime); column != nil {
 		for i, at := range w.hand.Arrival[:n] {
 			column[i] = microseconds(at)
@@ -193,5 +216,7 @@ func (c *claims) add(p *Program, packets int) {
 func (c *claims) release() {
 	for i, p := range c.programs[:c.n] {
 		p.parked.Add(-int64(c.packets[i]))
+		c.programs[i], c.packets[i] = nil, 0
 	}
+	c.n = 0
 }

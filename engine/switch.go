@@ -37,7 +37,7 @@ type Switch struct {
 	running  sync.WaitGroup
 
 	mu         sync.Mutex // held while the view changes; workers never take it
-	retired    []*Program
+	swaps      uint32
 	reaper     *time.Timer
 	nextWorker int
 
@@ -50,10 +50,11 @@ type Switch struct {
 // view is all that the control side can change under a worker, which reads it once a round. Once
 // published it is never written.
 type view struct {
-	program *Program
-	devices []*device // by port number
-	byQueue []*device // by tm's index of the port; nil where there is none
-	tracers []*tracer
+	program  *Program
+	programs []*Program // it, and the older ones that packets may still be parked in
+	devices  []*device  // by port number
+	byQueue  []*device  // by tm's index of the port; nil where there is none
+	tracers  []*tracer
 	// queueFrames is how many packets may wait in small frames.
 	queueFrames int
 	closed      bool
@@ -139,13 +140,10 @@ func (s *Switch) Close() error {
 	if small, large := s.pool.Spare(); small+large != s.pool.Frames() {
 		errs = append(errs, fmt.Errorf("%d frames did not come back to the pool", s.pool.Frames()-small-large))
 	}
-	if last.program != nil {
-		s.retired = append(s.retired, last.program)
-	}
-	for _, p := range s.retired {
+	s.publish(func(v *view) { v.programs = nil })
+	for _, p := range last.programs {
 		p.release()
 	}
-	s.retired = nil
 	return errors.Join(append(errs, s.pool.Close())...)
 }
 

@@ -37,6 +37,7 @@ type worker struct {
 	leaving    []departure
 	next, wave []pass
 	backlog    backlog
+	claims     claims
 	ranks      uint32
 	families   uint32
 
@@ -185,7 +186,7 @@ func (w *worker) input(in input) *lane.Column {
 
 // drain drops what the worker still holds, once all workers have stopped.
 func (w *worker) drain() {
-	shutdown := func(p packet.Packet) { w.dropParked(p, w.sw.notes[p.Frame].trace, drop.Shutdown) }
+	shutdown := func(p packet.Packet) { w.dropParked(p, nil, drop.Shutdown) }
 	w.queues.Drain(shutdown)
 	for w.backlog.n > 0 {
 		shutdown(w.backlog.pop().packet)

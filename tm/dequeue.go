@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/packet"
 )
 
 // Never is the time at which nothing is due.
@@ -104,26 +105,36 @@ func (p *Port) choose(s *settings, ready uint32, lowFirst bool) (queue, most int
 
 // take moves up to most packets from queue n to b, as far as the rates allow, and returns how many.
 func (w *Worker) take(p *Port, s *settings, port *pace, n int, b *Batch, most int, now int64) int {
-	q, slots, cost := &p.queues[n], w.tm.slots, s.costs[n]
-	paced := s.shaped || cost != 0
-	start, end, head := b.N, b.N, q.head
-	for ; end < start+most && head != none; end++ {
-		slot := &slots[head]
-		if paced && !w.paces[n].leave(s, port, cost, max(slot.arrival, p.notBefore), now, slot.packet.Len) {
-			break
+	q, slots, start := &p.queues[n], w.tm.slots, b.N
+	if cost := s.costs[n]; s.shaped || cost != 0 {
+		due := 0
+		for f := q.head; due < most && f != none; f, due = slots[f].next, due+1 {
+			if !w.paces[n].leave(s, port, cost, max(slots[f].arrival, p.notBefore), now, slots[f].packet.Len) {
+				break
+			}
 		}
-		i := end & lane.Last
-		b.Packets[i], b.Priority[i] = slot.packet, uint64(n)
-		b.Arrival[i], b.EnqueueDepth[i] = uint64(slot.arrival), uint64(slot.depth)
-		head = slot.next
+		most = due
 	}
-	q.head, b.N = head, end
-	left := uint64(uint32(q.count.Add(-uint64(end-start) * oneWaiting)))
-	for i := end - 1; i >= start; i, left = i-1, left+1 {
-		b.DequeueDepth[i&lane.Last] = left
+	q.head = b.appendSlots(slots, q.head, most)
+	taken := b.N - start
+	left := uint64(uint32(q.count.Add(-uint64(taken) * oneWaiting)))
+	for i := b.N - 1; i >= start; i, left = i-1, left+1 {
+		b.Priority[i&lane.Last], b.DequeueDepth[i&lane.Last] = uint64(n), left
 	}
-	w.flights = append(w.flights, flight{p, q, int64(end - start)})
-	return end - start
+	w.flights = append(w.flights, flight{p, q, int64(taken)})
+	return taken
+}
+
+// appendSlots appends up to most packets of a list, and returns the rest of the list.
+func (b *Batch) appendSlots(slots []slot, head packet.Frame, most int) packet.Frame {
+	n := b.N
+	for end := n + most; n < end && head != none; n++ {
+		s, i := &slots[head], n&lane.Last
+		b.Packets[i], b.Tags[i], b.Arrival[i], b.EnqueueDepth[i] = s.packet, s.tag, uint64(s.arrival), uint64(s.depth)
+		head = s.next
+	}
+	b.N = n
+	return head
 }
 
 // leave charges a queue and its port for a packet that has waited since at, if both allow it by now.

@@ -12,8 +12,12 @@ type Batch struct {
 	Packets  [lane.Width]packet.Packet
 	Priority lane.Column
 
+	// Tag is the caller's own. Enqueue keeps it with each packet.
+	Tag uint32
+
 	// Dequeue appends at lane N, and fills these too.
 	N            int
+	Tags         [lane.Width]uint32
 	Arrival      lane.Column // when the packet was queued
 	EnqueueDepth lane.Column // the packets that it found in its queue
 	DequeueDepth lane.Column // the packets that it left there
@@ -146,18 +150,26 @@ func (b *Batch) withPriority(lanes lane.Mask, priority uint64) (same lane.Mask) 
 
 // link publishes the first count lanes as one run of queue n, and returns the others.
 func (w *Worker) link(p *Port, n uint64, b *Batch, lanes lane.Mask, length, count, now int64) lane.Mask {
-	slots := w.tm.slots
-	var first, last packet.Frame
-	var bytes uint64
-	next := &first
-	for depth := length; depth < length+count; depth, lanes = depth+1, lanes&(lanes-1) {
-		pkt := b.Packets[bits.TrailingZeros64(lanes)&lane.Last]
+	var rest lane.Mask
+	for extra := int64(bits.OnesCount64(lanes)) - count; extra > 0; extra-- {
+		rest |= 1 << (bits.Len64(lanes&^rest) - 1)
+	}
+	lanes &^= rest
+	first, last := b.Packets[bits.TrailingZeros64(lanes)].Frame, b.Packets[bits.Len64(lanes)-1].Frame
+	bytes := fillSlots(w.tm.slots, b, lanes, uint32(length), now)
+	p.queues[n].publish(w.tm.slots, first, last)
+	w.Pass(p, n, uint64(count), bytes)
+	return rest
+}
+
+func fillSlots(slots []slot, b *Batch, lanes lane.Mask, depth uint32, now int64) (bytes uint64) {
+	previous := new(slot)
+	for ; lanes != 0; lanes, depth = lanes&(lanes-1), depth+1 {
+		pkt := &b.Packets[bits.TrailingZeros64(lanes)&lane.Last]
 		s := &slots[pkt.Frame]
-		s.packet, s.arrival, s.depth = pkt, now, uint32(depth)
-		*next, next, last = pkt.Frame, &s.next, pkt.Frame
+		s.packet, s.arrival, s.depth, s.tag = *pkt, now, depth, b.Tag
+		previous.next, previous = pkt.Frame, s
 		bytes += uint64(pkt.Len)
 	}
-	p.queues[n].publish(slots, first, last)
-	w.Pass(p, n, uint64(count), bytes)
-	return lanes
+	return bytes
 }

@@ -16,7 +16,8 @@ const none = math.MaxUint32
 type slot struct {
 	packet  packet.Packet
 	arrival int64
-	depth   uint32       // the packets that it found in the queue
+	depth   uint32 // the packets that it found in the queue
+	tag     uint32
 	next    packet.Frame // the packet behind it
 	// Only in the first slot of a run, while the run is in an inbox:
 	last  packet.Frame // the run's last packet
