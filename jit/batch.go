@@ -1,10 +1,13 @@
 package jit
 
 import (
+	"slices"
+
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/trace"
 	"github.com/bmx-switch/bmx/jit/internal/emit"
+	"github.com/bmx-switch/bmx/jit/internal/pass"
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
@@ -41,6 +44,7 @@ func (c *Code) NewBatch(worker int, cache *packet.Cache) *Batch {
 	b := &Batch{Worker: worker, code: c, parking: make([]*run.Parking, len(c.plan.Stages))}
 	b.machine = emit.New(c.plan, emit.Config{
 		Instance: c.instance, Worker: worker, Cache: cache, Seed: c.options.Seed, Host: b, Log: c.options.Log, Profile: c.profile,
+		Native: !slices.Contains(c.options.Skip, pass.Fuse),
 		Trace: func(lane uint8, e trace.Event) {
 			if b.Tracer != nil {
 				b.Tracer(lane, e)

@@ -73,7 +73,9 @@ func (s *source) parsed(name string, fields ...array) {
 	s.parserOps = append(s.parserOps, extract("regular", name))
 }
 
-func (s *source) do(op string, args ...object) { s.primitives = append(s.primitives, call(op, args...)) }
+func (s *source) do(op string, args ...object) {
+	s.primitives = append(s.primitives, call(op, args...))
+}
 
 func (s *source) json() []byte {
 	states := s.states

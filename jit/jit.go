@@ -20,6 +20,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/state"
 	"github.com/bmx-switch/bmx/jit/internal/layout"
 	"github.com/bmx-switch/bmx/jit/internal/lower"
+	"github.com/bmx-switch/bmx/jit/internal/native"
 	"github.com/bmx-switch/bmx/jit/internal/pass"
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
@@ -70,6 +71,9 @@ func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Cod
 	})
 	if err != nil {
 		return nil, err
+	}
+	if !native.Available() {
+		o.Skip = append(slices.Clone(o.Skip), pass.Fuse)
 	}
 	pass.Run(b.l.Unit, o.Skip)
 	c := &Code{instance: inst, options: o, plan: layout.New(b.l.Unit)}

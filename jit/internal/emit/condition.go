@@ -36,7 +36,9 @@ func (e *emitter) lastTest(x *ir.Expr) test {
 	case x.Op == ir.Const:
 		k := -x.K
 		return func(m lane.Mask) lane.Mask { return m & k }
-	case !isTest(x):
+	case e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x):
+		return e.loop(body{test: x})
+	case !ir.IsTest(x):
 		return not(e.compare(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}))
 	case x.Op == ir.Read:
 		flag := e.flag(x.Var)
@@ -105,17 +107,17 @@ func (e *emitter) compareWith(op ir.Op, x *ir.Expr, k uint64) test {
 		low, span = 0, k-1
 	}
 	// The order of values survives the rotation unless that carries some of their bits round.
-	back := -t.rot & 63
-	if low&^t.mask != 0 || op == ir.Lt && bits.Len64(t.mask|span)+back > 64 {
-		t, back = term{&ir.Expr{Op: ir.Or, A: x, B: ir.NewConst(0), Ones: x.Ones}, 0, all}, 0
+	back := -t.Rot & 63
+	if low&^t.Mask != 0 || op == ir.Lt && bits.Len64(t.Mask|span)+back > 64 {
+		t, back = term{Source: &ir.Expr{Op: ir.Or, A: x, B: ir.NewConst(0), Ones: x.Ones}, Mask: all}, 0
 	}
-	mask, low, span := bits.RotateLeft64(t.mask, back), bits.RotateLeft64(low, back), span<<back
-	s, within, o := e.State, withins[t.kind()], e.operands([]term{t})
+	mask, low, span := bits.RotateLeft64(t.Mask, back), bits.RotateLeft64(low, back), span<<back
+	s, within, o := e.State, withins[kindOf(t)], e.operands([]term{t})
 	compare := func(m lane.Mask) lane.Mask {
 		o.find(m)
 		return within(s.List(m), m, o.terms[0].Col, o.terms[0].Off, mask, low, span)
 	}
-	seen, _, _ := e.tagOf(t.source)
+	seen, _, _ := e.tagOf(t.Source)
 	if seen == nil {
 		return compare
 	}

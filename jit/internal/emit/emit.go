@@ -13,6 +13,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/trace"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/layout"
+	"github.com/bmx-switch/bmx/jit/internal/native"
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
@@ -32,6 +33,7 @@ type Config struct {
 	Host     any // handed to hooks and functions
 	Log      func(message []byte)
 	Trace    func(lane uint8, e trace.Event)
+	Native   bool           // machine code may be used
 	Profile  []atomic.Int64 // nanoseconds by section, or nil
 }
 
@@ -49,6 +51,7 @@ type Machine struct {
 	random   *rand.Rand
 	watch    stopwatch
 	conflict conflicts
+	pinned   []any // what only machine code points to
 }
 
 // emitter is a Machine being made.
@@ -61,16 +64,28 @@ type emitter struct {
 	tags      map[*ir.Var]*tags
 	readers   map[*program.Table]*reader
 	message   []byte
+	tables    map[string]uint64 // the addresses of hash tables, by their bytes
+	text      *native.Text      // or nil
 }
 
 // New makes a batch for a plan.
 func New(plan *layout.Plan, c Config) *Machine {
+	if c.Native {
+		text := native.NewText()
+		if x := newMachine(plan, c, text); text.Seal() == nil {
+			return x
+		}
+	}
+	return newMachine(plan, c, nil)
+}
+
+func newMachine(plan *layout.Plan, c Config, text *native.Text) *Machine {
 	x := &Machine{
 		State: run.NewState(plan.Slots, c.Cache), Config: c, plan: plan,
 		columns: make([]column, plan.Columns), flags: make([]lane.Mask, plan.Flags), stages: make([]*stage, len(plan.Stages)),
 		random: rand.New(rand.NewPCG(c.Seed, uint64(c.Worker))),
 	}
-	e := &emitter{Machine: x, constants: map[uint64]*column{}, tags: map[*ir.Var]*tags{}, readers: map[*program.Table]*reader{}}
+	e := &emitter{Machine: x, text: text, tables: map[string]uint64{}, constants: map[uint64]*column{}, tags: map[*ir.Var]*tags{}, readers: map[*program.Table]*reader{}}
 	for _, d := range plan.Deparsers {
 		x.NewDeparser(e.headers(d.Order))
 	}
@@ -165,9 +180,20 @@ func (e *emitter) outs(in *ir.Instr) (columns []*column) {
 	return columns
 }
 
+// args emits what computes some values, in one loop if it can, and returns their columns.
 func (e *emitter) args(args []*ir.Expr) (columns []*column) {
+	var together []output
 	for _, arg := range args {
-		columns = append(columns, e.column(arg))
+		if e.text == nil || ir.IsLeaf(arg) || !ir.IsFusable(arg) {
+			columns = append(columns, e.column(arg))
+			continue
+		}
+		d := e.temp()
+		columns, together = append(columns, d), append(together, output{d, arg})
+	}
+	if len(together) > 0 {
+		run := e.loop(body{outputs: together})
+		e.add(func(m lane.Mask) { run(m) })
 	}
 	return columns
 }

@@ -14,25 +14,21 @@ func (e *emitter) hash(in *ir.Instr) {
 		e.hashBytes(in, message)
 		return
 	}
-	words, size := messageWords(message.Parts, in.Args)
+	words, size := messageWords(message, in.Args, 64)
 	s, f, columns, out := e.State, message.Func, e.args(words), e.Column(in.Outs[0])
 	e.add(func(m lane.Mask) { f.SumWords(columns, size, s.List(m), out) })
 }
 
-// messageWords cuts a message into words of eight bytes, the last of which may be short.
-func messageWords(parts []ir.Part, values []*ir.Expr) (words []*ir.Expr, size int) {
-	total := 0
-	for _, p := range parts {
-		total += p.Width
-	}
-	size = (total + 7) / 8
+// messageWords cuts a message into words of some bits, the last of which may have fewer bytes.
+func messageWords(m *ir.Message, values []*ir.Expr, width int) (words []*ir.Expr, size int) {
+	size = (m.Width() + 7) / 8
 	at := 0
-	for i, p := range parts {
+	for i, p := range m.Parts {
 		for left := p.Width; left > 0; {
-			if at%64 == 0 {
+			if at%width == 0 {
 				words = append(words, ir.NewConst(0))
 			}
-			room := min(64*len(words), 8*size) - at
+			room := min(width*len(words), 8*size) - at
 			n := min(left, room)
 			piece := ir.BinaryK(ir.Shl, ir.Slice(values[i], left-n, n), uint64(room-n))
 			words[len(words)-1] = ir.Binary(ir.Or, words[len(words)-1], piece)

@@ -1,7 +1,6 @@
 package emit
 
 import (
-	"runtime"
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/lane"
@@ -10,6 +9,17 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/kernel"
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
+
+func (e *emitter) placement(in *ir.Instr) {
+	switch in.Kind {
+	case ir.Extract:
+		e.extract(in)
+	case ir.Validate:
+		e.validate(in)
+	default:
+		e.add(e.header(in.At.Header).SetInvalid)
+	}
+}
 
 func (e *emitter) extract(in *ir.Instr) {
 	h, deparsers := e.header(in.At.Header), e.Deparsers
@@ -56,9 +66,7 @@ func (e *emitter) validate(in *ir.Instr) {
 		})
 		return
 	}
-	template := slices.Concat(pattern.Value, make([]byte, 16))
-	from, paint := new(column), e.painter(in)
-	kernel.Fill(e.List(all), from, lane.Address(&template[0]))
+	from, paint := e.template(pattern), e.painter(in)
 	e.add(func(m lane.Mask) {
 		if old := m & h.Valid; old != 0 {
 			paint(old)
@@ -67,11 +75,15 @@ func (e *emitter) validate(in *ir.Instr) {
 			h.Initialize(fresh, from)
 			h.SetValid(fresh)
 		}
-		runtime.KeepAlive(template)
 	})
 }
 
-func (e *emitter) invalidate(in *ir.Instr) { e.add(e.header(in.At.Header).SetInvalid) }
+// template returns a column of the address of a pattern's bytes.
+func (e *emitter) template(p *ir.Pattern) *column {
+	bytes := slices.Concat(p.Value, make([]byte, 16))
+	e.pinned = append(e.pinned, bytes)
+	return e.constant(lane.Address(&bytes[0]))
+}
 
 func (e *emitter) copyHeader(in *ir.Instr) {
 	dst, src := e.header(in.At.Header), e.header(in.Data.(*program.Header))

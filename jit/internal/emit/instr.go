@@ -17,8 +17,8 @@ func (e *emitter) instr(in *ir.Instr) {
 var emitters = map[ir.Kind]func(*emitter, *ir.Instr){
 	ir.Assign: (*emitter).assign, ir.Wide: (*emitter).wide, ir.Func: (*emitter).function,
 
-	ir.Store: (*emitter).store, ir.Fill: (*emitter).fill, ir.Extract: (*emitter).extract, ir.Skip: (*emitter).skip,
-	ir.Validate: (*emitter).validate, ir.Invalidate: (*emitter).invalidate, ir.CopyHeader: (*emitter).copyHeader,
+	ir.Store: (*emitter).store, ir.Fill: (*emitter).fill, ir.Extract: (*emitter).placement, ir.Skip: (*emitter).skip,
+	ir.Validate: (*emitter).placement, ir.Invalidate: (*emitter).placement, ir.CopyHeader: (*emitter).copyHeader,
 	ir.ReadVarbit: (*emitter).readVarbit, ir.WriteVarbit: (*emitter).writeVarbit, ir.Shift: (*emitter).shift,
 	ir.Rewind: (*emitter).rewind, ir.Deparse: (*emitter).deparse, ir.Truncate: (*emitter).truncate,
 

@@ -2,7 +2,6 @@ package emit
 
 import (
 	"cmp"
-	"math/bits"
 	"slices"
 	"strings"
 
@@ -12,89 +11,17 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
-// Slices, concatenations, keys and the inputs of hashes all come down to an OR of terms, each some
-// bits of a word rotated into place. One kernel computes up to three of them.
+type term = ir.Term
 
-// term is rotate(word, rot) & mask, where the word is that of source: for a Load, the eight bytes
-// of the header that start with the load's first.
-type term struct {
-	source *ir.Expr
-	rot    int
-	mask   uint64
-}
-
-func (t term) kind() byte {
-	switch t.source.Op {
+// kindOf says where a term's word is: in a header, a record or a column.
+func kindOf(t term) byte {
+	switch t.Source.Op {
 	case ir.Load:
 		return 'H'
 	case ir.Param:
 		return 'R'
 	}
 	return 'C'
-}
-
-func isPacked(x *ir.Expr) bool {
-	switch x.Op {
-	case ir.Load, ir.Or, ir.Swap:
-		return true
-	case ir.And, ir.Shl, ir.Shr:
-		return x.B.Op == ir.Const
-	}
-	return false
-}
-
-// termsOf returns terms and a constant whose OR is x.
-func termsOf(x *ir.Expr) (terms []term, k uint64) {
-	var split func(x *ir.Expr, rot int, mask uint64)
-	split = func(x *ir.Expr, rot int, mask uint64) {
-		switch mask &= bits.RotateLeft64(x.Ones, rot); {
-		case mask == 0:
-		case x.Op == ir.Const:
-			k |= mask
-		case x.Op == ir.Load:
-			terms = addLoad(terms, term{x, rot - (64 - x.At.Off%8 - x.At.Width), mask})
-		case !isPacked(x) || isTest(x):
-			terms = append(terms, term{x, rot, mask})
-		case x.Op == ir.Or:
-			split(x.A, rot, mask)
-			split(x.B, rot, mask)
-		case x.Op == ir.And:
-			split(x.A, rot, mask)
-		case x.Op == ir.Shl:
-			split(x.A, rot+int(x.B.K), mask)
-		case x.Op == ir.Shr:
-			split(x.A, rot-int(x.B.K), mask)
-		case x.Op == ir.Swap:
-			split(x.A, rot+8, mask)
-		}
-	}
-	split(x, 0, all)
-	slices.SortStableFunc(terms, func(a, b term) int {
-		return cmp.Compare(strings.IndexByte("HRC", a.kind()), strings.IndexByte("HRC", b.kind()))
-	})
-	return terms, k
-}
-
-// addLoad merges a load into one that can fetch its bits too: fields that are neighbours in the
-// header and in the result become one.
-func addLoad(terms []term, t term) []term {
-	for i, other := range terms {
-		a, b := other.source.At, t.source.At
-		if other.kind() != 'H' || a.Header != b.Header || a.IfValid != b.IfValid || a.AfterVarbit != b.AfterVarbit {
-			continue
-		}
-		first, second := other, t
-		if b.Off < a.Off {
-			first, second = t, other
-		}
-		apart := 8 * (second.source.At.Off/8 - first.source.At.Off/8)
-		lowest := bits.TrailingZeros64(bits.RotateLeft64(second.mask, -second.rot))
-		if apart <= lowest && (first.rot-apart-second.rot)%64 == 0 {
-			terms[i] = term{first.source, first.rot, first.mask | second.mask}
-			return terms
-		}
-	}
-	return append(terms, t)
 }
 
 // place finds some bytes of a header for each packet, wherever the header lies.
@@ -133,14 +60,14 @@ type operands struct {
 func (e *emitter) operands(terms []term) *operands {
 	o := new(operands)
 	for i, t := range terms {
-		o.terms[i] = kernel.Term{Rot: t.rot & 63, Mask: t.mask}
-		switch t.kind() {
+		o.terms[i] = kernel.Term{Rot: t.Rot & 63, Mask: t.Mask}
+		switch kindOf(t) {
 		case 'H':
-			o.places = append(o.places, e.place(t.source.At))
+			o.places = append(o.places, e.place(t.Source.At))
 		case 'R':
-			o.terms[i].Col, o.terms[i].Off = e.Column(t.source.Var), 8*t.source.K
+			o.terms[i].Col, o.terms[i].Off = e.Column(t.Source.Var), 8*t.Source.K
 		default:
-			o.terms[i].Col = e.termColumn(t.source)
+			o.terms[i].Col = e.termColumn(t.Source)
 		}
 	}
 	return o
@@ -162,8 +89,12 @@ func (o *operands) find(m lane.Mask) {
 	}
 }
 
+// pack computes the terms of x, up to three in a kernel.
 func (e *emitter) pack(d *column, x *ir.Expr) {
-	terms, k := termsOf(x)
+	terms, k := ir.Terms(x)
+	slices.SortStableFunc(terms, func(a, b term) int {
+		return cmp.Compare(strings.IndexByte("HRC", kindOf(a)), strings.IndexByte("HRC", kindOf(b)))
+	})
 	if len(terms) == 0 {
 		e.into(d, ir.NewConst(k))
 		return
@@ -176,10 +107,10 @@ func (e *emitter) pack(d *column, x *ir.Expr) {
 		for n := min(3, len(terms)); kernel.Packs[shape] == nil; n-- {
 			some, shape = slices.Clone(terms[:n]), ""
 			if sum != nil {
-				some = append(some, term{partial, 0, all})
+				some = append(some, term{Source: partial, Mask: all})
 			}
 			for _, t := range some {
-				shape += string(t.kind())
+				shape += string(kindOf(t))
 			}
 		}
 		pack, o, to := kernel.Packs[shape], e.operands(some), d
@@ -202,10 +133,10 @@ func (e *emitter) pack(d *column, x *ir.Expr) {
 
 // single returns x as one term, computing it first if it is more.
 func single(x *ir.Expr) term {
-	if terms, k := termsOf(x); len(terms) == 1 && k == 0 {
+	if terms, k := ir.Terms(x); len(terms) == 1 && k == 0 {
 		return terms[0]
 	}
-	return term{x, 0, x.Ones}
+	return term{Source: x, Mask: x.Ones}
 }
 
 // window is a Span as a kernel takes it.

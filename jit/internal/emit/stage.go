@@ -2,6 +2,7 @@ package emit
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
@@ -114,11 +115,11 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 			succs[k], out.lowest = position[next], min(out.lowest, position[next])
 		}
 		out.ops = e.nested(func() {
-			for _, in := range b.Instrs {
-				e.begin(in)
-				e.instr(in)
+			if out.test = e.block(b); out.test != nil {
+				out.yes, out.no = succs[0], succs[1]
+			} else {
+				e.end(b.End, s, out, succs)
 			}
-			e.end(b.End, s, out, succs)
 		})
 	}
 	for _, r := range plan.Regions {
@@ -128,6 +129,25 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 		}
 	}
 	return s
+}
+
+// block emits a block's instructions. It returns the test of its branch, if that is fused with them.
+func (e *emitter) block(b *ir.Block) test {
+	for i := 0; i < len(b.Instrs); {
+		group := b.Group(i)
+		e.begin(group[0])
+		switch i += len(group); {
+		case !group[0].Fused:
+			e.instr(group[0])
+		case e.text == nil:
+			e.oneAtATime(group)
+		case i == len(b.Instrs) && b.End.Joined:
+			return e.fuse(b, append(slices.Clip(group), b.End), nil)
+		default:
+			e.fuse(b, group, b.All()[i:])
+		}
+	}
+	return nil
 }
 
 func (e *emitter) begin(in *ir.Instr) {

@@ -41,8 +41,8 @@ func (e *emitter) store(in *ir.Instr) {
 		})
 	default:
 		t := single(value)
-		t.rot, t.mask = t.rot+shift, t.mask<<shift&field
-		store, o, keep := stores[t.kind()], e.operands([]term{t}), ^bits.ReverseBytes64(field)
+		t.Rot, t.Mask = t.Rot+shift, t.Mask<<shift&field
+		store, o, keep := stores[kindOf(t)], e.operands([]term{t}), ^bits.ReverseBytes64(field)
 		e.add(func(m lane.Mask) {
 			base, off := to.write(m, keepFrame)
 			o.find(m)

@@ -37,9 +37,15 @@ func (e *emitter) into(d *column, x *ir.Expr) {
 	s := e.State
 	switch {
 	case x.Op == ir.Const:
-		k := x.K
-		e.add(func(m lane.Mask) { kernel.Fill(s.List(m), d, k) })
-	case isTest(x):
+		k, filled := x.K, e.constant(x.K)
+		e.add(func(m lane.Mask) {
+			if l := s.List(m); m&(m+1) == 0 {
+				copy(d[:len(l)], filled[:])
+			} else {
+				kernel.Fill(l, d, k)
+			}
+		})
+	case ir.IsTest(x):
 		holds := e.test(x)
 		e.add(func(m lane.Mask) {
 			yes := holds(m)
@@ -56,7 +62,7 @@ func (e *emitter) into(d *column, x *ir.Expr) {
 		e.mux(d, x)
 	case x.Op == ir.And && x.B.Op == ir.Const && isOperator(x.A):
 		e.operator(d, x.A, x.B.K)
-	case isPacked(x):
+	case ir.IsPacked(x):
 		e.pack(d, x)
 	case x.Op == ir.Min && x.B.Op == ir.Const && x.A.Op == ir.Add:
 		a, b, most := e.column(x.A.A), e.column(x.A.B), x.B.K
@@ -72,20 +78,7 @@ func (e *emitter) into(d *column, x *ir.Expr) {
 	}
 }
 
-// isTest reports whether x is best computed as a mask.
-func isTest(x *ir.Expr) bool {
-	switch x.Op {
-	case ir.Eq, ir.Lt, ir.LtSigned, ir.Valid:
-		return true
-	case ir.Read:
-		return x.Var.IsFlag()
-	case ir.And, ir.Or, ir.Xor:
-		return x.A.IsBool() && x.B.IsBool() && (isTest(x.A) || isTest(x.B))
-	}
-	return false
-}
-
-func isOperator(x *ir.Expr) bool { return operators[x.Op] != nil && !isPacked(x) }
+func isOperator(x *ir.Expr) bool { return operators[x.Op] != nil && !ir.IsPacked(x) }
 
 func (e *emitter) operator(d *column, x *ir.Expr, mask uint64) {
 	s, apply, a, b := e.State, operators[x.Op], e.column(x.A), e.column(x.B)

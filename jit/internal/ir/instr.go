@@ -66,6 +66,10 @@ type Instr struct {
 	// KeepFrame is set where the frame will be parsed again, so a header is moved out of it before
 	// it is written.
 	KeepFrame bool
+
+	// Fused is set if the instruction runs in a loop of machine code, and Joined if that is the loop
+	// of the one before it. A loop finishes with one packet before it starts on the next.
+	Fused, Joined bool
 }
 
 // IsPure reports whether the instruction may go if nothing reads its Outs.
@@ -74,6 +78,13 @@ func (in *Instr) IsPure() bool {
 		return !hash.Ordered(m.Func)
 	}
 	return in.Kind <= Random
+}
+
+// IsPlacement reports whether the instruction only says where a header is or whether it is valid,
+// which can be done for a whole batch at once.
+func (in *Instr) IsPlacement() bool {
+	return (in.Kind == Validate || in.Kind == Invalidate || in.Kind == Extract && in.Args[0].Op == Const) &&
+		in.At.Header.Type.Varbit == nil
 }
 
 // Changes reports whether the instruction may change h's fields or validity.
@@ -113,6 +124,14 @@ type Part struct {
 	Width  int
 	Header *program.Header
 	Varbit bool // it is the Header's varbit field, and its argument is unused
+}
+
+// Width returns the bits of the parts, without any varbit.
+func (m *Message) Width() (total int) {
+	for _, p := range m.Parts {
+		total += p.Width
+	}
+	return total
 }
 
 // IsFixed reports whether the parts have the same length for every packet.

@@ -58,6 +58,15 @@ func (b *Block) Next() []*Block {
 // All returns the block's instructions with its End.
 func (b *Block) All() []*Instr { return append(slices.Clip(b.Instrs), b.End) }
 
+// Group returns the instructions that run together with the one at index i, from it on.
+func (b *Block) Group(i int) []*Instr {
+	end := i + 1
+	for end < len(b.Instrs) && b.Instrs[end].Joined {
+		end++
+	}
+	return b.Instrs[i:end]
+}
+
 // JumpTo replaces the block's End.
 func (b *Block) JumpTo(next *Block) {
 	b.End, b.Succs = &Instr{Kind: Jump}, []*Block{next}

@@ -17,6 +17,8 @@ type Plan struct {
 	Home           []int // by variable: its column or its flag, or -1 if nothing uses it
 	Headers        map[*program.Header]int
 	Slots          []run.Slot
+	Offsets        map[*program.Header]uint64 // where a header is likely to be extracted
+	Live           *ir.Liveness
 	Deparsers      []*program.Deparser
 	Stages         []*Stage // nil for one that no packet reaches
 }
@@ -33,7 +35,7 @@ type Stage struct {
 
 // New lays a unit out. It splits some of the unit's blocks.
 func New(u *ir.Unit) *Plan {
-	p := &Plan{Unit: u, Headers: map[*program.Header]int{}, Stages: make([]*Stage, len(u.Stages))}
+	p := &Plan{Unit: u, Headers: map[*program.Header]int{}, Offsets: map[*program.Header]uint64{}, Stages: make([]*Stage, len(u.Stages))}
 	blocks := u.Blocks()
 	live := u.Live(blocks)
 	p.placeVars(blocks, live)
@@ -46,6 +48,7 @@ func New(u *ir.Unit) *Plan {
 			p.Stages[i].order(u, s, written)
 		}
 	}
+	p.Live = u.Live(u.Blocks())
 	return p
 }
 
@@ -98,6 +101,9 @@ func (p *Plan) placeHeaders(blocks []*ir.Block) {
 	for _, b := range blocks {
 		for _, in := range b.All() {
 			used = append(used, in.At.Header)
+			if _, seen := p.Offsets[in.At.Header]; in.Kind == ir.Extract && in.Args[0].Op == ir.Const && !seen {
+				p.Offsets[in.At.Header] = in.Args[0].K
+			}
 			for _, arg := range in.Args {
 				arg.Walk(func(e *ir.Expr) { used = append(used, e.At.Header) })
 			}

@@ -70,17 +70,19 @@ func writtenState(blocks []*ir.Block) map[any]bool {
 	return written
 }
 
-// isolate gives each access to such state a block of its own, so that regions are tight.
+// isolate gives each access to such state, with its fused loop, a block of its own, so that regions are tight.
 func isolate(u *ir.Unit, b *ir.Block, written map[any]bool) {
-	for i := 0; i < len(b.Instrs); i++ {
-		if !written[accessOf(b.Instrs[i]).state] {
+	for i := 0; i < len(b.Instrs); {
+		group := b.Group(i)
+		if !slices.ContainsFunc(group, func(in *ir.Instr) bool { return written[accessOf(in).state] }) {
+			i += len(group)
 			continue
 		}
-		cut, rest := max(i, 1), u.NewBlock()
+		cut, rest := cmp.Or(i, len(group)), u.NewBlock()
 		rest.Instrs, rest.End, rest.Succs, rest.To = b.Instrs[cut:], b.End, b.Succs, b.To
 		b.Instrs, b.To = slices.Clip(b.Instrs[:cut]), nil
 		b.JumpTo(rest)
-		b, i = rest, -1
+		b, i = rest, 0
 	}
 }
 
@@ -103,8 +105,8 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 				loops = append(loops, Span{first, i + 1})
 			}
 		}
-		if len(b.Instrs) > 0 {
-			if a := accessOf(b.Instrs[0]); written[a.state] {
+		for _, in := range b.Instrs {
+			if a := accessOf(in); written[a.state] {
 				uses[a.state] = use{uses[a.state].with(Span{i, i + 1}), uses[a.state].writes || a.writes}
 			}
 		}
@@ -117,7 +119,7 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 				use.Span = use.with(loop)
 			}
 		}
-		// One instruction takes its lanes in order by itself.
+		// One instruction or fused loop takes its lanes in order by itself.
 		if use.writes && use.End-use.First > 1 {
 			spans = append(spans, use.Span)
 		}

@@ -8,6 +8,9 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
 
+// Fuse names the pass that needs machine code.
+const Fuse = "fuse"
+
 var passes = []struct {
 	name string
 	run  func(*ir.Unit)
@@ -23,6 +26,7 @@ var passes = []struct {
 	{"checksum", checksum},
 	{"dead", dead},
 	{"stores", stores},
+	{Fuse, fuse},
 }
 
 // Names returns the name of each pass once.

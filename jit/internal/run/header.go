@@ -109,6 +109,12 @@ func (h *Header) Initialize(m lane.Mask, from *lane.Column) {
 	h.placeInRow(m)
 }
 
+// Reserve makes a header with no varbit valid in its slot, which the caller then fills.
+func (h *Header) Reserve(m lane.Mask) {
+	h.placeInRow(m)
+	h.SetValid(m)
+}
+
 // SetValid makes a placed header valid.
 func (h *Header) SetValid(m lane.Mask) {
 	h.state.Changed |= m &^ h.Valid
