@@ -6,7 +6,9 @@ import "unsafe"
 // safe to follow because it points into mapped memory, or into a pointer-free heap object that its
 // owner keeps alive until the batch ends, and Go moves neither.
 
-// Pointer turns an address back into a pointer.
+// Pointer turns an address back into a pointer, which the race detector's pointer check cannot follow.
+//
+//go:nocheckptr
 func Pointer(addr uint64) unsafe.Pointer { return unsafe.Add(nil, addr) }
 
 // Address returns the address of p, which must not be on a stack.
