@@ -154,6 +154,11 @@ func TestARestartWorksAtOnceAfterAKill(t *testing.T) {
 
 func TestAnOrdinaryUserNeedsOnlyTheNamedCapabilities(t *testing.T) {
 	const raw, admin, bpf, lock = unix.CAP_NET_RAW, unix.CAP_NET_ADMIN, unix.CAP_BPF, unix.CAP_IPC_LOCK
+	var limit unix.Rlimit // which the switches inherit
+	if unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) != nil || unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Max: limit.Max}) != nil {
+		t.Fatal("the limit on locked memory could not be lowered")
+	}
+	t.Cleanup(func() { _ = unix.Setrlimit(unix.RLIMIT_MEMLOCK, &limit) })
 	for _, test := range []struct {
 		name         string
 		capabilities []uintptr
@@ -163,6 +168,7 @@ func TestAnOrdinaryUserNeedsOnlyTheNamedCapabilities(t *testing.T) {
 	}{
 		{"all four", []uintptr{raw, admin, bpf, lock}, "af_xdp", true, []string{"af_xdp native copy"}},
 		{"raw sockets alone", []uintptr{raw}, "auto", true, []string{"using AF_PACKET", "lacks CAP_NET_ADMIN, CAP_BPF", "setcap"}},
+		{"no locked memory", []uintptr{raw, admin, bpf}, "auto", true, []string{"using AF_PACKET", "grant CAP_IPC_LOCK"}},
 		{"too few for AF_XDP", []uintptr{raw, admin}, "af_xdp", false, []string{"lacks CAP_BPF", "setcap"}},
 		{"none", nil, "auto", false, []string{"lacks CAP_NET_RAW", "setcap"}},
 	} {

@@ -1,6 +1,8 @@
 package xdp_test
 
 import (
+	"context"
+	"sync"
 	"testing"
 	"time"
 	"unsafe"
@@ -194,4 +196,40 @@ func TestAnotherXDPProgramIsLeftInPlace(t *testing.T) {
 	check(t, other.Close())
 	eventually(t, "the port takes the program's place", func() bool { return w.ports[0].Info().Mode == "af_xdp native copy" })
 	ping(t, h[0], h[1])
+}
+
+func TestSocketsAreReplacedUnderTrafficAndNoFrameIsLost(t *testing.T) {
+	t.Parallel()
+	l := lab.ForTest(t)
+	_, raw := addSilentHosts(t, l, lab.Wire{MTU: 9000, Queues: 2})
+	w := startWire(t, l, 2, 3, xdp.Options{})
+	ctx, stop := context.WithCancel(patience(t))
+	var senders sync.WaitGroup
+	defer senders.Wait()
+	defer stop()
+	for _, r := range raw {
+		senders.Go(func() {
+			for frames := [][]byte{frame(60, 0), frame(5000, 0)}; ctx.Err() == nil; <-time.After(time.Millisecond) {
+				for i := range 20 {
+					_ = r.Send(frames[i%2]) // the far end may be changing
+				}
+			}
+		})
+	}
+	flowsAs := func(mode string) {
+		eventually(t, "the port is "+mode, func() bool { return w.ports[0].Info().Mode == mode })
+		before := w.received.Load()
+		eventually(t, "packets flow", func() bool { return w.received.Load() > before+200 })
+	}
+	p0, err := l.Switch.Link("p0")
+	check(t, err)
+	for range 4 {
+		check(t, l.Switch.Shape("p0", 10e6))
+		flowsAs("af_packet")
+		qdiscs, err := l.Switch.Netlink.QdiscList(p0)
+		check(t, err)
+		check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
+		flowsAs("af_xdp native copy")
+	}
+	w.stop(t)
 }

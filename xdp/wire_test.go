@@ -149,6 +149,7 @@ func startWire(t testing.TB, l *lab.Lab, ports, workers int, o xdp.Options) *wir
 	w := new(wire)
 	o.Log = w.note
 	size := packet.Config{Small: workers*packet.CacheSize + 1024, Large: 128}
+	size.WithinPages = workers == 2 // as when another port is zero-copy
 	for i := range ports {
 		check(t, l.Switch.Do(func() error {
 			p, err := xdp.Open(fmt.Sprint("p", i), o)

@@ -43,7 +43,8 @@ type PortInfo struct {
 	Optional bool   // it can do without them, more slowly
 	ZeroCopy bool   // it wants Config.WithinPages
 	Up       bool
-	// Lost counts, by cause, packets that the kernel or the port dropped before they were received.
+	// Lost counts, by cause, packets that the kernel or the port dropped out of the switch's sight:
+	// before they were received or, if the cause starts with "tx_", after they were counted as sent.
 	Lost map[string]uint64
 }
 
