@@ -107,6 +107,14 @@ func TestBenchMakesItsOwnPackets(t *testing.T) {
 	}
 }
 
+func TestBenchFindsPacketsForAPortWithARateLimit(t *testing.T) {
+	const qos = "../examples/qos/"
+	run := benchJSON(t, "--priority-queues", "8", "--flows", "500", "--commands", qos+"commands.txt", qos+"qos.json").Memory[0]
+	if run.Flows != 500 || run.Drops["queue_full"] == 0 {
+		t.Errorf("got %+v, want 500 flows that fill the queue", run)
+	}
+}
+
 func TestBenchSaysWhenNothingIsForwarded(t *testing.T) {
 	if r := benchJSON(t, "--flows", "5", benchRouter); r.Out != 0 || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "--commands") {
 		t.Errorf("%d packets out, notes %q", r.Out, r.Notes)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/bmx-switch/bmx/bench/internal/baseline"
@@ -134,12 +135,15 @@ type Switch struct {
 
 	probing bool
 	caused  []engine.Frame
+	skipped atomic.Int64 // nanoseconds that probes have added to the switch's clock
 }
 
 // InMemory returns a switch with ports of those numbers, and no packets yet.
 func (b Builder) InMemory(s Subject, numbers []uint32) (*Switch, error) {
 	r := &Switch{Rig: Rig{Ports: memport.New(numbers)}, Elsewhere: map[uint32]uint64{}}
 	b.Config.Mode, b.Config.Elsewhere, b.Config.Ports = engine.Stepped, r.sentElsewhere, map[uint32]engine.Port{}
+	start := time.Now()
+	b.Config.Clock = func() int64 { return int64(time.Since(start)) + r.skipped.Load() }
 	for number, port := range r.Ports {
 		b.Config.Ports[number] = port
 	}
@@ -159,10 +163,13 @@ func (r *Switch) sentElsewhere(port uint32, frame []byte) {
 	}
 }
 
-// Probe returns the packets that one packet causes, on a switch that has no Ports yet.
+// Probe returns the packets that one packet causes, on a switch that has no Ports yet. The clock
+// jumps after it, so that no rate limit holds it back and no meter holds it against the next.
 func (r *Switch) Probe(ctx context.Context, port uint32, data []byte) []engine.Frame {
 	r.probing, r.caused = true, nil
 	if r.Engine.Post(ctx, engine.Frame{Port: port, Data: data}) == nil {
+		r.drain()
+		r.skipped.Add(int64(time.Second))
 		r.drain()
 	}
 	r.probing = false
