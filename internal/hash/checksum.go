@@ -20,35 +20,35 @@ func OnesSum(data []byte) uint16 {
 }
 
 const (
-	vectorBytes    = 128     // below this, setting the vectors up costs more than it saves
+	vectorBytes    = 192     // below this, setting the vectors up costs more than it saves
 	maxVectorBytes = 1 << 30 // the sum of this many bytes' 32-bit words cannot overflow
 )
 
 // sumScalars adds data's little-endian words to sum. It is the portable twin of sumVectors.
 func sumScalars(sum uint64, data []byte) uint64 {
 	le := binary.LittleEndian
-	var carry uint64
+	if len(data) < 8 {
+		var short uint64
+		for i, b := range data {
+			short |= uint64(b) << (8 * i & 63)
+		}
+		return addAround(sum, short)
+	}
+	// The bytes after the last whole word are the top of the last eight.
+	sum = addAround(sum, le.Uint64(data[len(data)-8:])>>8>>(^len(data)&7*8))
 	for ; len(data) >= 32; data = data[32:] {
-		sum, carry = bits.Add64(sum, le.Uint64(data), 0)
-		sum, carry = bits.Add64(sum, le.Uint64(data[8:]), carry)
-		sum, carry = bits.Add64(sum, le.Uint64(data[16:]), carry)
-		sum, carry = bits.Add64(sum, le.Uint64(data[24:]), carry)
+		a, b, c, d := le.Uint64(data), le.Uint64(data[8:]), le.Uint64(data[16:]), le.Uint64(data[24:])
+		var carry uint64
+		sum, carry = bits.Add64(sum, a, 0)
+		sum, carry = bits.Add64(sum, b, carry)
+		sum, carry = bits.Add64(sum, c, carry)
+		sum, carry = bits.Add64(sum, d, carry)
 		sum = addAround(sum, carry)
 	}
 	for ; len(data) >= 8; data = data[8:] {
 		sum = addAround(sum, le.Uint64(data))
 	}
-	var tail uint64
-	if len(data) >= 4 {
-		tail, data = uint64(le.Uint32(data)), data[4:]
-	}
-	if len(data) >= 2 {
-		tail, data = tail+uint64(le.Uint16(data)), data[2:]
-	}
-	if len(data) >= 1 {
-		tail += uint64(data[0])
-	}
-	return addAround(sum, tail)
+	return sum
 }
 
 // addAround adds with an end-around carry.

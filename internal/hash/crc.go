@@ -34,9 +34,9 @@ func shareCRC(p CRC) func() crcFunc { return sync.OnceValue(func() crcFunc { ret
 func newCRC(p CRC) crcFunc {
 	switch {
 	case p.Width <= 16:
-		return newSlicedCRC[uint16](p)
+		return accelerate(newSlicedCRC[uint16](p))
 	case p.Width <= 32:
-		return newSlicedCRC[uint32](p)
+		return accelerate(newSlicedCRC[uint32](p))
 	}
 	return newSlicedCRC[uint64](p)
 }

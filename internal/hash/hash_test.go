@@ -136,7 +136,9 @@ func TestCustomCRCEqualsBitwiseDivision(t *testing.T) {
 			t.Fatalf("read %+v back, want %+v", got, p)
 		}
 		for size := range 42 {
-			checkWords(t, r, f, size, func(data []byte) uint64 { return bitwiseCRC(p, data) })
+			for _, twin := range []hash.Func{f, hash.Portable(f)} {
+				checkWords(t, r, twin, size, func(data []byte) uint64 { return bitwiseCRC(p, data) })
+			}
 			if data := randomBytes(r, size); f.Sum(data) != bitwiseCRC(p, data) {
 				t.Fatalf("%+v: wrong sum of %x", p, data)
 			}
@@ -208,7 +210,7 @@ func BenchmarkSumWords(b *testing.B) {
 	for _, c := range []struct {
 		algorithm string
 		size      int
-	}{{"crc32", 14}, {"crc16", 14}, {"csum16", 14}, {"crc16", 12}, {"crc16", 19}, {"crc16", 37}} {
+	}{{"crc32", 14}, {"crc16", 14}, {"crcCCITT", 14}, {"csum16", 14}, {"crc16", 12}, {"crc16", 19}, {"crc16", 37}} {
 		b.Run(fmt.Sprint(c.algorithm, "/", c.size), func(b *testing.B) {
 			r := rand.New(rand.NewPCG(1, 2))
 			var messages [lane.Width][]byte
