@@ -48,7 +48,7 @@ type Config struct {
 	CPUs []int
 
 	PriorityQueues int // on each port, up to 32; 0 means 1
-	// QueueFrames is how many packets can wait where they were received; 0 means 4096. Ports that are
+	// QueueFrames is how many packets can wait where they were received; 0 means 1024. Ports that are
 	// added later take their frames from these. Any more packets are copied aside to wait, until
 	// 32,768 wait in all.
 	QueueFrames         int
@@ -69,11 +69,11 @@ type Config struct {
 
 // The shares of the pool. An AF_XDP port pins all of it, so it is no larger than need be.
 const (
-	defaultQueueFrames = 4096
+	defaultQueueFrames = 1024
 	syncQueueFrames    = 16384 // nothing is pinned, so frames cost only where they are used
 	maxQueueFrames     = 1 << 18
 	leastQueueFrames   = 256   // what added ports must leave to the queues
-	leastPortFrames    = 4096  // so that a small switch can take more ports later
+	leastPortFrames    = 3584  // so that a small switch can take more ports later
 	unknownPortFrames  = 16384 // for a switch that starts with none
 	leastCapacity      = 32768 // of all queues, with the large frames, which cost only where they are used
 	// A worker's cache, the looping packets that it holds between rounds, and a few batches.

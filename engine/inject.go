@@ -105,7 +105,7 @@ func (w *worker) copyIn(f Frame, n int) int {
 		w.counts.drops[why].Add(1)
 		return n
 	}
-	w.hand.Packets[n], w.inPort[n] = p, uint64(f.Port)
+	w.hand.Packets[n], w.arrivals = p, append(w.arrivals, arrival{f.Port, uint8(n + 1)})
 	if at, exists := w.view.find(f.Port); exists {
 		w.arrived(&w.view.devices[at].ends[w.id], n, n+1)
 	}

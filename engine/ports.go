@@ -29,6 +29,7 @@ type device struct {
 	port        Port
 	queues      *tm.Port
 	frames      int   // its share of the pool
+	noFrames    bool  // there were too few, and it does without
 	firstWorker int   // who receives from its first queue
 	ends        []end // by worker
 	captures    atomic.Pointer[[]*Capture]
@@ -81,7 +82,8 @@ func (s *Switch) newDevice(number uint32, p Port, others []*device) (*device, er
 		return nil, ErrPortExists
 	}
 	info := p.Info()
-	if lacking := leastQueueFrames + info.Frames - s.queueFrames(others); lacking > 0 {
+	lacking := leastQueueFrames + info.Frames - s.queueFrames(others)
+	if lacking > 0 && !info.Optional {
 		return nil, fmt.Errorf("the switch is %d frames short for %s: name the port when it starts, or give it more queue frames",
 			lacking, info.Name)
 	}
@@ -90,13 +92,17 @@ func (s *Switch) newDevice(number uint32, p Port, others []*device) (*device, er
 		return nil, err
 	}
 	d := &device{number: number, port: p, queues: queues, frames: info.Frames, firstWorker: s.nextWorker}
+	if lacking > 0 {
+		d.frames, d.noFrames = 0, true
+	}
 	s.nextWorker = (s.nextWorker + info.Queues) % len(s.workers)
 	return d, nil
 }
 
 func (s *Switch) connect(d *device) error {
 	endpoints, err := d.port.Attach(packet.Attachment{
-		Pool: s.pool, Workers: len(s.workers), First: d.firstWorker, Wake: s.wake, Synchronize: s.Synchronize,
+		Pool: s.pool, Workers: len(s.workers), First: d.firstWorker, NoFrames: d.noFrames,
+		Wake: s.wake, Synchronize: s.Synchronize,
 		LinkChanged: func(up bool) { s.watchers.notify(linkEvent(d.number, up)) },
 	})
 	if err != nil {

@@ -89,7 +89,9 @@ func (t *tracer) picks(port uint32, frame []byte, now int64) bool {
 
 // ingressTraced splits a batch into runs of traced and untraced packets, which keeps their order.
 func (w *worker) ingressTraced(n int) {
-	pkts, ports, now := w.hand.Packets, w.inPort, w.sw.Now()
+	var ports lane.Column
+	w.fillInPorts(&ports)
+	pkts, now := w.hand.Packets, w.sw.Now()
 	var traces [lane.Width]*Trace
 	for i, p := range pkts[:n] {
 		var tracers []*tracer
@@ -109,8 +111,10 @@ func (w *worker) ingressTraced(n int) {
 		if traces[from] != nil {
 			v = w.view.program.traced.Load()
 		}
+		w.arrivals = w.arrivals[:0]
 		for to = from; to < n && (traces[to] != nil) == v.traced; to++ {
-			w.hand.Packets[to-from], w.inPort[to-from] = pkts[to], ports[to]
+			w.hand.Packets[to-from] = pkts[to]
+			w.arrivals = append(w.arrivals, arrival{uint32(ports[to]), uint8(to - from + 1)})
 			w.notes[to-from] = note{code: v, trace: traces[to], rank: w.nextRank()}
 		}
 		w.noted = true

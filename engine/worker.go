@@ -19,16 +19,15 @@ type worker struct {
 	view   *view // for this round
 
 	// The batch in hand, by lane.
-	code   *variant
-	batch  *jit.Batch
-	hand   tm.Batch
-	inPort lane.Column
-	target lane.Column // the port, group or session that each packet is for
-	notes  [lane.Width]note
-	noted  bool // false while the packets are fresh and nothing has needed their notes
-	exits  exits
-	routes []route
-	sorter sorter
+	code     *variant
+	batch    *jit.Batch
+	hand     tm.Batch
+	arrivals []arrival
+	target   lane.Column // the port, group or session that each packet is for
+	notes    [lane.Width]note
+	noted    bool // false while the packets are fresh and nothing has needed their notes
+	exits    exits
+	routes   []route
 	// scratch and lanes are room for one call.
 	scratch [lane.Width]packet.Packet
 	lanes   lane.Buffer
@@ -54,13 +53,20 @@ type worker struct {
 func newWorker(s *Switch, id int) *worker {
 	w := &worker{
 		sw: s, id: id, cache: s.pool.NewCache(), queues: s.tm.Worker(id), reader: s.rcu.Reader(id),
-		routes:  make([]route, 0, lane.Width),
-		leaving: make([]departure, 0, maxDepartures),
-		next:    make([]pass, 0, waveSize), wave: make([]pass, 0, waveSize),
+		arrivals: make([]arrival, 0, lane.Width),
+		routes:   make([]route, 0, lane.Width),
+		leaving:  make([]departure, 0, maxDepartures),
+		next:     make([]pass, 0, waveSize), wave: make([]pass, 0, waveSize),
 	}
 	w.exits.loops = make([]loopExit, 0, lane.Width)
 	w.lost = w.countLost
 	return w
+}
+
+// arrival says which port the fresh lanes came in on, from the arrival before it up to end.
+type arrival struct {
+	port uint32
+	end  uint8
 }
 
 // outcome is what a round found.
@@ -112,6 +118,7 @@ func (w *worker) receive() (any bool) {
 			continue
 		}
 		w.arrived(e, n, n+got)
+		w.arrivals = append(w.arrivals, arrival{d.number, uint8(n + got)})
 		if n, any = n+got, true; n >= lane.Width/2 {
 			w.ingress(n)
 			n = 0
@@ -130,15 +137,33 @@ func (w *worker) receive() (any bool) {
 // arrived accounts for lanes that came from a device.
 func (w *worker) arrived(e *end, from, to int) {
 	pkts := w.hand.Packets[from:to]
-	ports, number, bytes := w.inPort[from:to][:len(pkts)], uint64(e.device.number), uint64(0)
-	for i := range pkts {
-		ports[i] = number
-		bytes += uint64(pkts[i].Len)
-	}
 	e.rxPackets.Add(uint64(len(pkts)))
-	e.rxBytes.Add(bytes)
+	e.rxBytes.Add(bytesOf(pkts))
 	if captures := e.device.captures.Load(); captures != nil {
 		capture(*captures, pkts, false)
+	}
+}
+
+func bytesOf(pkts []packet.Packet) uint64 {
+	var bytes uint32 // a batch has far fewer than it holds
+	for ; len(pkts) > 8; pkts = pkts[8:] {
+		p := (*[8]packet.Packet)(pkts)
+		bytes += p[0].Len + p[1].Len + p[2].Len + p[3].Len + p[4].Len + p[5].Len + p[6].Len + p[7].Len
+	}
+	for i := range pkts {
+		bytes += pkts[i].Len
+	}
+	return uint64(bytes)
+}
+
+func (w *worker) fillInPorts(column *lane.Column) {
+	from := uint8(0)
+	for _, a := range w.arrivals {
+		lanes := column[from:a.end]
+		for i := range lanes {
+			lanes[i] = uint64(a.port)
+		}
+		from = a.end
 	}
 }
 
@@ -154,6 +179,7 @@ func (w *worker) ingress(n int) {
 		w.noted = false
 		w.start(w.view.program.fast, n)
 	}
+	w.arrivals = w.arrivals[:0]
 }
 
 func (w *worker) start(v *variant, n int) {
@@ -161,7 +187,7 @@ func (w *worker) start(v *variant, n int) {
 	w.hand.N = n
 	all := w.batch.Load(w.hand.Packets[:n])
 	if column := w.input(inPort); column != nil {
-		*column = w.inPort
+		w.fillInPorts(column)
 	}
 	w.run(v.entry, all)
 	if e := &w.exits; e.queued[toGroup]|e.queued[toSession] == 0 && len(w.next) == 0 {

@@ -117,7 +117,7 @@ func (w *Worker) Enqueue(p *Port, b *Batch, lanes lane.Mask, now int64) (full, n
 	for rest := lanes; rest != 0; {
 		n, same := b.Priority[bits.TrailingZeros64(rest)&lane.Last], rest
 		if len(p.queues) > 1 {
-			same = b.withPriority(rest, n)
+			same = lane.Equal(&b.Priority, rest, n)
 		}
 		rest &^= same
 		length, fit, got := p.queues[n].reserve(w.tm, int64(bits.OnesCount64(same)), s.queues[n].Depth)
@@ -138,14 +138,6 @@ func (w *Worker) Enqueue(p *Port, b *Batch, lanes lane.Mask, now int64) (full, n
 		w.tm.config.Wake(server)
 	}
 	return full, noBuffer
-}
-
-func (b *Batch) withPriority(lanes lane.Mask, priority uint64) (same lane.Mask) {
-	for ; lanes != 0; lanes &= lanes - 1 {
-		differs := b.Priority[bits.TrailingZeros64(lanes)&lane.Last] ^ priority
-		same |= lanes & -lanes & uint64(int64(differs-1)>>63)
-	}
-	return same
 }
 
 // link publishes the first count lanes as one run of queue n, and returns the others.

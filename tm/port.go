@@ -78,13 +78,10 @@ func (p *Port) Index() int { return p.index }
 // room for may Pass.
 func (p *Port) Clear() bool { return p.backlog.Load() == 0 && !p.settings.Load().limited }
 
-// CountsBits reports whether the port's rate depends on the lengths of packets.
-func (p *Port) CountsBits() bool { return p.settings.Load().perByte != 0 }
-
-// Correct charges the port's rate for bytes that egress added to packets, or, if negative, refunds
+// Correct charges a rate in bits for bytes that egress added to packets, or, if negative, refunds
 // those that it removed or dropped.
 func (p *Port) Correct(bytes int) {
-	if bytes != 0 {
-		p.shaper.due.Add(int64(float64(bytes) * p.settings.Load().perByte))
+	if cost := int64(float64(bytes) * p.settings.Load().perByte); cost != 0 {
+		p.shaper.due.Add(cost)
 	}
 }

@@ -1,0 +1,14 @@
+package lane
+
+import "golang.org/x/sys/cpu"
+
+// Equal returns those of the lanes in which the column holds v.
+func Equal(c *Column, lanes Mask, v uint64) Mask {
+	if cpu.X86.HasAVX2 {
+		return equalAVX2(c, v) & lanes
+	}
+	return equalPortable(c, lanes, v)
+}
+
+//go:noescape
+func equalAVX2(c *Column, v uint64) Mask

@@ -1,0 +1,6 @@
+//go:build !amd64
+
+package lane
+
+// Equal returns those of the lanes in which the column holds v.
+func Equal(c *Column, lanes Mask, v uint64) Mask { return equalPortable(c, lanes, v) }

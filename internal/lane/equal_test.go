@@ -1,0 +1,24 @@
+package lane
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+func TestEqualAndItsPortableTwinFindTheSameLanes(t *testing.T) {
+	r := rand.New(rand.NewPCG(3, 4))
+	values := []uint64{0, 1, 1 << 32, 1<<32 + 1, 1 << 63, ^uint64(0)}
+	for range 1000 {
+		var c Column
+		var want Mask
+		lanes, v := r.Uint64()|r.Uint64(), values[r.IntN(len(values))]
+		for i := range c {
+			if c[i] = values[r.IntN(len(values))]; c[i] == v {
+				want |= 1 << i & lanes
+			}
+		}
+		if fast, portable := Equal(&c, lanes, v), equalPortable(&c, lanes, v); fast != want || portable != want {
+			t.Fatalf("got %#x and %#x, want %#x", fast, portable, want)
+		}
+	}
+}
