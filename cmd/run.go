@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"syscall"
 
@@ -52,6 +53,7 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	}
 	r.log.Info().Int("ports", len(r.sw.Ports())).Int("workers", r.sw.Workers()).Msg("ready")
 	systemd.Ready()
+	debug.FreeOSMemory() // an idle switch would keep the garbage of loading for minutes
 
 	<-c.Done()
 	release() // so that a second signal ends the process at once

@@ -3,11 +3,11 @@ package nanomsg
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
-	"os"
 	"strings"
 	"syscall"
+
+	"github.com/bmx-switch/bmx/internal/accept"
 )
 
 // Listen binds an address such as ipc:///run/a.ipc, tcp://127.0.0.1:1234, tcp://lo:1234 or tcp://*:1234.
@@ -16,10 +16,7 @@ func Listen(address string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	listener, err := net.Listen(network, place)
-	if errors.Is(err, syscall.EADDRINUSE) && network == "unix" && abandoned(place) && os.Remove(place) == nil {
-		listener, err = net.Listen(network, place)
-	}
+	listener, err := accept.Listen(network, place)
 	if cause, ok := errors.AsType[syscall.Errno](err); ok {
 		err = cause
 	}
@@ -40,18 +37,6 @@ func Dial(address string, p Protocol) (*Conn, error) {
 		return nil, err
 	}
 	return Greet(conn, p)
-}
-
-// abandoned reports whether path is a socket that a dead process left behind.
-func abandoned(path string) bool {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
-		return false
-	}
-	conn, err := net.Dial("unix", path)
-	if err == nil {
-		conn.Close()
-	}
-	return errors.Is(err, syscall.ECONNREFUSED)
 }
 
 func parse(address string) (network, place string, err error) {
