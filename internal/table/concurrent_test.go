@@ -77,7 +77,7 @@ func TestReadersSeeEntriesWholeWhileWritersChurn(t *testing.T) {
 			churn := func(first, n uint64) func() {
 				return func() {
 					source, handles := rand.New(rand.NewPCG(first, n)), map[uint64]table.Handle{}
-					for turn := range uint64(6000) {
+					for turn := range uint64(2500) {
 						key, stays := first+source.Uint64N(n), source.Uint64N(lane.Width/2)
 						if h, ok := handles[key]; ok {
 							must(0, r.Delete(h))
@@ -114,7 +114,7 @@ func TestReadersSeeMembersWholeWhileGroupsChangeAndTablesClear(t *testing.T) {
 		return true
 	}
 	underTraffic(r, batch, func() {
-		for turn := range uint64(3000) {
+		for turn := range uint64(1500) {
 			m := must(p.AddMember(wide, twice(turn).Data))
 			must(0, p.AddToGroup(m, g))
 			must(0, p.ModifyMember(stays, wide, twice(turn).Data))

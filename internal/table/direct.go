@@ -51,6 +51,16 @@ func (t *Table) ReadCounter(h Handle) (bytes, packets uint64, err error) {
 	return c.Bytes, c.Packets, err
 }
 
+// Counts calls f with each entry's direct counter, if the table has one. f must not use the table.
+func (t *Table) Counts(f func(Handle, extern.Count)) {
+	for next, more := uint32(0), t.counter != nil; more; {
+		next, more = t.visit(next, func(slot uint32) {
+			count, _ := t.counter.Read(int(slot))
+			f(t.handle(slot), count)
+		})
+	}
+}
+
 // WriteCounter sets an entry's direct counter.
 func (t *Table) WriteCounter(h Handle, bytes, packets uint64) error {
 	return t.direct(t.checkCounted(), h, func(slot uint32) error {

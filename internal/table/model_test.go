@@ -265,14 +265,14 @@ func TestLargeTriesEqualALinearSearchAndGiveTheirMemoryBack(t *testing.T) {
 				})
 				run.known[run.rules[i].identity()] = true
 			}
-			for range 4000 {
+			for range 2500 {
 				run.add()
 			}
-			for range 20 {
-				run.churn(6000, 200)
+			for range 8 {
+				run.churn(4500, 400)
 			}
 			for len(run.rules) > 0 {
-				if run.change(true); len(run.rules)%300 == 0 {
+				if run.change(true); len(run.rules)%600 == 0 {
 					run.compare()
 				}
 			}

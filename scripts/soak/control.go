@@ -1,0 +1,137 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/bmx-switch/bmx/internal/ctlwire"
+)
+
+// session is a client of the control socket that stops at its first error.
+type session struct {
+	peer *ctlwire.Peer
+	err  error
+}
+
+// run sends commands, and returns the handles of the entries that they add.
+func (s *session) run(commands ...string) (handles []string) {
+	if s.err == nil {
+		s.err = s.peer.Write(ctlwire.KindLines, []byte(strings.Join(commands, "\n")+"\n"))
+	}
+	var output strings.Builder
+	for kind := ctlwire.Kind(0); s.err == nil && kind != ctlwire.KindDone; {
+		var payload []byte
+		if kind, payload, s.err = s.peer.Read(); kind == ctlwire.KindRefusal {
+			s.err = fmt.Errorf("a command was refused: %s", payload)
+		}
+		output.Write(payload)
+	}
+	for line := range strings.Lines(output.String()) {
+		if _, handle, ok := strings.Cut(line, "added with handle "); ok {
+			handles = append(handles, strings.TrimSpace(handle))
+		}
+	}
+	return handles
+}
+
+// swap brings in a program together with its entries.
+func (s *session) swap(name string, entries ...string) {
+	if s.err == nil {
+		s.err = s.peer.Write(ctlwire.KindData, example(name))
+	}
+	s.run(ctlwire.LoadProgram + " " + name + ".json")
+	s.run(append(entries, "swap_configs")...)
+}
+
+func hop(port byte) string { return fmt.Sprintf("%d 02:00:00:00:00:fe %s", port, hostMAC(port)) }
+
+// churnAndSwap swaps the router in, changes its entries, and swaps the wire back in.
+func (w *work) churnAndSwap() error {
+	peer, err := w.control()
+	if err != nil {
+		return err
+	}
+	defer peer.Close()
+	defer time.AfterFunc(5*patience, func() { peer.Close() }).Stop()
+	s := &session{peer: peer}
+	var entries []string
+	for _, port := range ports {
+		entries = append(entries, fmt.Sprintf("table_add next_hops forward %d => %s", port, hop(port)),
+			fmt.Sprintf("table_add routes via 10.0.%d.0/24 => %d", port, port))
+	}
+	s.swap("router", entries...)
+	for range 1 + rand.IntN(8) {
+		w.churn(s)
+		time.Sleep(100 * time.Millisecond)
+	}
+	s.swap("wire")
+	w.swaps += 2
+	return s.err
+}
+
+// churn adds and deletes routes, among them longer ones for the steady pair, and rewrites the next hops.
+func (w *work) churn(s *session) {
+	routes := map[netip.Prefix]byte{}
+	for i, port := range ports[:2] {
+		routes[netip.PrefixFrom(hostAddr(port).Addr(), 25+rand.IntN(8)).Masked()] = port
+		s.run(fmt.Sprintf("table_modify next_hops forward %d %s", i, hop(port)))
+	}
+	for range 200 {
+		routes[netip.PrefixFrom(churnedAddr(), 12+rand.IntN(21)).Masked()] = ports[3]
+	}
+	var adds, deletes []string
+	for prefix, port := range routes {
+		adds = append(adds, fmt.Sprintf("table_add routes via %s => %d", prefix, port))
+	}
+	for _, handle := range s.run(adds...) {
+		deletes = append(deletes, "table_delete routes "+handle)
+	}
+	time.Sleep(20 * time.Millisecond)
+	s.run(deletes...)
+	w.updates += 2 + len(adds) + len(deletes)
+}
+
+// visit is a client of every kind that goes away in the middle of something.
+func (w *work) visit() error {
+	for address, start := range map[string]string{
+		thriftAddr:  "\x80\x01\x00\x01\x00\x00\x00\x20standard:",
+		grpcAddr:    "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\x00\x00",
+		metricsAddr: "GET /metrics HTTP/1.1\r\nHost: bmx\r\n\r\n",
+		notifyAddr:  "\x00SP\x00\x00\x21\x00\x00",
+	} {
+		conn, err := w.dial(address)
+		if err != nil {
+			return err
+		}
+		defer conn.Close()
+		if _, err := conn.Write([]byte(start[:1+rand.IntN(len(start))])); err != nil {
+			return err
+		}
+		w.clients++
+	}
+	for kind, request := range map[ctlwire.Kind]any{
+		ctlwire.KindTrace:   ctlwire.Trace{Filter: []string{fmt.Sprint("port=", ports[2])}},
+		ctlwire.KindCapture: ctlwire.Capture{Port: fmt.Sprint(ports[0]), In: true, Out: true},
+		ctlwire.KindData:    "half a program",
+	} {
+		peer, err := w.control()
+		if err != nil {
+			return err
+		}
+		defer peer.Close()
+		payload, err := json.Marshal(request)
+		if err != nil {
+			return err
+		}
+		if err := peer.Write(kind, payload); err != nil {
+			return err
+		}
+		w.clients++
+	}
+	time.Sleep(rand.N(200 * time.Millisecond))
+	return nil
+}
