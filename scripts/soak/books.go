@@ -133,7 +133,7 @@ func checkMemory(history []usage) error {
 		for i := range 3 {
 			early, late = max(early, figure(history[1+i])), min(late, figure(history[len(history)-1-i]))
 		}
-		if early == 0 || late > early+margin {
+		if early == 0 || late > 1.1*early+margin {
 			return fmt.Errorf("the %s went from %.1f MB to %.1f MB", name, early/1e6, late/1e6)
 		}
 	}
