@@ -9,30 +9,39 @@ import (
 )
 
 const (
-	toBucket = 1 << 31
-	toHosts  = 1 << 15
-	restMask = 1<<40 - 1
+	toSite   = 255 // stands for the target of a /48 that has longer routes
+	restMask = 1<<24 - 1
 )
 
-// prefixes6 finds the longest prefix of an IPv6 address. The first 24 bits index a flat table, and
-// the next 40 are searched in a bucket of sorted ranges. That is a few megabytes where a trie of the
-// same routes takes a hundred.
+// prefixes6 finds the longest prefix of an IPv6 address, for targets below toSite. The first 24 bits
+// index a flat table, and the next 24 are searched in a bucket of sorted ranges. That is under two
+// megabytes where a trie of the same routes takes a hundred.
 type prefixes6 struct {
-	root *[1 << 24]uint32 // a target, or toBucket and where the bucket starts
-	// A bucket is the number of its ranges, then each one's start above its 16-bit target.
-	buckets []uint64
-	// hosts has, for each target from toHosts up, the routes that cover one /64, shortest first.
-	hosts [][]Route
+	root *[1 << 24]bucket
+	// A range is its start above its 8-bit target. The first ones are the buckets of a single
+	// range, one for each target.
+	ranges []uint32
+	// sites has the routes that cover a /48 with longer routes, shortest first.
+	sites map[uint64][]Route
+	warm  uint32
 }
 
-func high(a netip.Addr) uint64 { return be.Uint64(a.AsSlice()) }
+type bucket struct{ at, size uint32 }
+
+func site(a netip.Addr) uint64 { return be.Uint64(a.AsSlice()) >> 16 }
 
 func newPrefixes6(routes []Route) prefixes6 {
-	t := prefixes6{root: (*[1 << 24]uint32)(onHugePages[uint32](1 << 24)), buckets: onHugePages[uint64](3*len(routes) + 1)[:0]}
+	t := prefixes6{
+		root:   (*[1 << 24]bucket)(onHugePages[bucket](1 << 24)),
+		ranges: onHugePages[uint32](3*len(routes) + toSite + 1)[:0], sites: map[uint64][]Route{},
+	}
+	for target := range uint32(toSite) {
+		t.ranges = append(t.ranges, target)
+	}
 	longer := map[uint64][]Route{}
 	for _, r := range shortestFirst(routes) {
-		if top := high(r.Prefix.Addr()) >> 40; r.Prefix.Bits() <= 24 {
-			fill(t.root[top:][:1<<(24-r.Prefix.Bits())], uint32(r.Target))
+		if top := site(r.Prefix.Addr()) >> 24; r.Prefix.Bits() <= 24 {
+			fill(t.root[top:][:1<<(24-r.Prefix.Bits())], bucket{at: uint32(r.Target)})
 		} else {
 			longer[top] = append(longer[top], r)
 		}
@@ -40,87 +49,78 @@ func newPrefixes6(routes []Route) prefixes6 {
 	for top, routes := range longer {
 		t.addBucket(top, routes)
 	}
+	t.ranges = append(t.ranges, 0) // fetching reads one past a bucket
 	return t
 }
 
 func (t *prefixes6) addBucket(top uint64, routes []Route) {
-	span := func(r Route) (first, end uint64) {
-		first = high(r.Prefix.Addr()) & restMask
-		return first, first + 1<<max(0, 64-r.Prefix.Bits())
+	span := func(r Route) (first, end uint32) {
+		first = uint32(site(r.Prefix.Addr()) & restMask)
+		return first, first + 1<<max(0, 48-r.Prefix.Bits())
 	}
-	starts := []uint64{0}
+	starts := []uint32{0}
 	for _, r := range routes {
 		first, end := span(r)
 		starts = append(starts, first, end&restMask)
 	}
 	starts = slices.Compact(slices.Sorted(slices.Values(starts)))
-	at := len(t.buckets)
-	t.buckets = append(t.buckets, uint64(len(starts)))
+	shorter := Route{netip.PrefixFrom(netip.IPv6Unspecified(), 0), uint16(t.root[top].at)}
+	t.root[top] = bucket{uint32(len(t.ranges)), uint32(len(starts))}
 	for _, start := range starts {
-		covering := []Route{{netip.PrefixFrom(netip.IPv6Unspecified(), 0), uint16(t.root[top])}}
+		covering := []Route{shorter}
 		for _, r := range routes {
 			if first, end := span(r); first <= start && start < end {
 				covering = append(covering, r)
 			}
 		}
 		longest := covering[len(covering)-1]
-		if longest.Prefix.Bits() > 64 {
-			longest.Target, t.hosts = toHosts+uint16(len(t.hosts)), append(t.hosts, covering)
+		if longest.Prefix.Bits() > 48 {
+			longest.Target, t.sites[top<<24|uint64(start)] = toSite, covering
 		}
-		t.buckets = append(t.buckets, start<<16|uint64(longest.Target))
+		t.ranges = append(t.ranges, start<<8|uint32(longest.Target))
 	}
-	t.root[top] = toBucket + uint32(at)
 }
 
 // lookup finds the target of each packet's destination. All the searches take each step together,
 // with no branch on what they read.
-func (t *prefixes6) lookup(pkts []packet.Packet, cells *[lane.Width]uint32) {
-	var searches [lane.Width]search
+func (t *prefixes6) lookup(pkts []packet.Packet, targets *[lane.Width]uint8) {
+	var buckets [lane.Width]bucket
+	var keys lane.Column
 	var order [lane.Width]uint8
-	root, buckets, n := t.root, t.buckets, uint32(0)
+	root, ranges, warm := t.root, t.ranges, t.warm
 	for i := range pkts {
 		addr := be.Uint64(head(pkts[i])[ip6Dest:])
-		cell := root[addr>>40]
-		cells[i&lane.Last], order[n&lane.Last] = cell, uint8(i)
-		searches[i&lane.Last] = search{key: addr&restMask<<16 | 0xffff, at: cell - toBucket + 1}
-		n += cell / toBucket
+		buckets[i&lane.Last], keys[i&lane.Last], order[i&lane.Last] = root[addr>>40], uint64(uint32(addr>>8)|0xff), uint8(i)
 	}
-	all := order
-	searching := all[:n]
-	for _, i := range searching {
-		s := &searches[i&lane.Last]
-		s.left = uint32(buckets[s.at-1])
+	for _, b := range buckets[:len(pkts)] {
+		warm += ranges[b.at] + ranges[b.at+b.size/2] + ranges[b.at+b.size]
 	}
-	for n > 0 {
+	t.warm = warm
+	for n := uint32(len(pkts)); n > 0; {
 		active := order[:n]
 		n = 0
 		for _, i := range active {
-			s := &searches[i&lane.Last]
-			half, left := s.left/2, s.left-s.left/2
-			s.at += half &^ uint32(int64(s.key-buckets[s.at+half])>>63)
-			s.left, order[n&lane.Last] = left, i
-			n += (1 - left) >> 31
+			b := buckets[i&lane.Last]
+			half := b.size / 2
+			b.at += half &^ uint32((keys[i&lane.Last]-uint64(ranges[b.at+half]))>>32)
+			b.size -= half
+			buckets[i&lane.Last], order[n&lane.Last] = b, i
+			n += (1 - b.size) >> 31
 		}
 	}
-	for _, i := range searching {
-		target := uint16(buckets[searches[i&lane.Last].at])
-		if target >= toHosts {
-			target = t.host(target, netip.AddrFrom16([16]byte(head(pkts[i])[ip6Dest:])))
+	for i := range pkts {
+		target := uint8(ranges[buckets[i&lane.Last].at])
+		if target == toSite {
+			target = t.inSite(head(pkts[i])[ip6Dest:])
 		}
-		cells[i&lane.Last] = uint32(target)
+		targets[i&lane.Last] = target
 	}
 }
 
-// search looks for the last range that starts at or below the key, among the left ones from at on.
-type search struct {
-	key      uint64
-	at, left uint32
-}
-
-func (t *prefixes6) host(target uint16, addr netip.Addr) uint16 {
-	for _, r := range t.hosts[target-toHosts] {
-		if r.Prefix.Contains(addr) {
-			target = r.Target
+func (t *prefixes6) inSite(addr []byte) (target uint8) {
+	for _, r := range t.sites[be.Uint64(addr)>>16] {
+		if r.Prefix.Contains(netip.AddrFrom16([16]byte(addr))) {
+			target = uint8(r.Target)
 		}
 	}
 	return target

@@ -25,7 +25,7 @@ type group struct {
 	inverse     uint64 // 2^32/size, rounded up, which divides 16 bits exactly
 }
 
-// NewRouter6 returns a router whose target i+1 is groups[i].
+// NewRouter6 returns a router whose target i+1 is groups[i], of which there are at most 254.
 func NewRouter6(routes []Route, groups [][]NextHop) *Router6 {
 	r := &Router6{routes: newPrefixes6(routes), groups: []group{{0, 1, 1 << 32}}, members: []uint64{dropPort}}
 	for _, hops := range groups {
@@ -41,7 +41,7 @@ func NewRouter6(routes []Route, groups [][]NextHop) *Router6 {
 
 // Forward implements Program.
 func (r *Router6) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
-	var targets [lane.Width]uint32
+	var targets [lane.Width]uint8
 	r.routes.lookup(pkts, &targets)
 	t := &r.crc
 	for i, p := range pkts {
