@@ -7,12 +7,20 @@ import (
 	"github.com/bmx-switch/bmx/tm"
 )
 
-// route is the lanes in hand that are for one port.
-type route struct {
-	lanes  lane.Mask
+// outlet is what a port number leads to.
+type outlet struct {
+	port   uint32
 	queues *tm.Port // nil if the port has none
 	end    *end     // nil if it has no device
-	port   uint32
+}
+
+// recentPorts is how many outlets a worker remembers, until the view changes.
+const recentPorts = 64
+
+// route is the lanes in hand that are for one port.
+type route struct {
+	outlet
+	lanes lane.Mask
 	// uncounted lanes pass one queue, which transmit tells of them since it adds up their bytes anyway.
 	uncounted bool
 }
@@ -38,10 +46,13 @@ func (w *worker) forward(lanes lane.Mask, parked bool) {
 		port := w.target[lowest(rest)]
 		w.routes = w.routes[:len(w.routes)+1]
 		r := &w.routes[len(w.routes)-1]
-		r.lanes, r.port, r.uncounted = lane.Equal(&w.target, rest, port), uint32(port), false
+		r.lanes, r.uncounted = lane.Equal(&w.target, rest, port), false
 		rest &^= r.lanes
-		if w.resolve(r); r.queues == nil {
-			continue
+		if r.outlet = w.recent[port%recentPorts]; r.port != uint32(port) || r.queues == nil {
+			r.port = uint32(port)
+			if w.resolve(r); r.queues == nil {
+				continue
+			}
 		}
 		n := bits.OnesCount64(r.lanes)
 		switch room := w.room(r.end, n); {
@@ -69,13 +80,16 @@ func (w *worker) forward(lanes lane.Mask, parked bool) {
 
 func lowest(lanes lane.Mask) uint8 { return uint8(bits.TrailingZeros64(lanes)) & lane.Last }
 
-// resolve finds a route's queues and device.
+// resolve finds a route's queues and device, and remembers them if it has queues.
 func (w *worker) resolve(r *route) {
-	if r.queues, r.end = w.sw.tm.Port(r.port), nil; r.queues != nil {
-		r.end = w.endOf(r.queues)
-	} else if w.sw.config.Elsewhere != nil && w.openedQueues < lazyQueues/len(w.sw.workers) {
+	r.queues, r.end = w.sw.tm.Port(r.port), nil
+	if r.queues == nil && w.sw.config.Elsewhere != nil && w.openedQueues < lazyQueues/len(w.sw.workers) {
 		w.openedQueues++
 		r.queues, _ = w.sw.tm.Open(r.port) // a port that can get none passes straight
+	}
+	if r.queues != nil {
+		r.end = w.endOf(r.queues)
+		w.recent[r.port%recentPorts] = r.outlet
 	}
 }
 

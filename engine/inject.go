@@ -107,7 +107,7 @@ func (w *worker) copyIn(f Frame, n int) int {
 	}
 	w.hand.Packets[n], w.arrivals = p, append(w.arrivals, arrival{f.Port, uint8(n + 1)})
 	if at, exists := w.view.find(f.Port); exists {
-		w.arrived(&w.view.devices[at].ends[w.id], n, n+1)
+		w.arrived(w.ends[at], n, n+1)
 	}
 	return n + 1
 }

@@ -108,6 +108,9 @@ func (s *Switch) connect(d *device) error {
 	if err != nil {
 		return fmt.Errorf("port %d: %w", d.number, err)
 	}
+	if len(endpoints) != len(s.workers) {
+		return fmt.Errorf("port %d: it has %d endpoints for %d workers", d.number, len(endpoints), len(s.workers))
+	}
 	d.ends = make([]end, len(endpoints))
 	for i, e := range endpoints {
 		d.ends[i].Endpoint, d.ends[i].device = e, d
@@ -156,13 +159,19 @@ func (s *Switch) detach(number uint32) (*device, error) {
 
 func (s *Switch) setDevices(devices []*device) {
 	var byQueue []*device
+	ends := make([][]*end, len(s.workers))
 	for _, d := range devices {
+		for worker := range ends {
+			ends[worker] = append(ends[worker], &d.ends[worker])
+		}
 		for len(byQueue) <= d.queues.Index() {
 			byQueue = append(byQueue, nil)
 		}
 		byQueue[d.queues.Index()] = d
 	}
-	s.publish(func(v *view) { v.devices, v.byQueue, v.queueFrames = devices, byQueue, s.queueFrames(devices) })
+	s.publish(func(v *view) {
+		v.devices, v.ends, v.byQueue, v.queueFrames = devices, ends, byQueue, s.queueFrames(devices)
+	})
 }
 
 // queueFrames returns what the devices' rings and the workers leave of the small frames. Queues hold

@@ -101,7 +101,7 @@ func (w *worker) serveQueues() (moved bool) {
 			w.queues.Dequeue(p, &w.hand, w.room(e, lane.Width-from), now)
 			if to := w.hand.N; to > from {
 				moved = true
-				w.routes = append(w.routes, route{port: p.Number(), lanes: lane.First(to) &^ lane.First(from), queues: p, end: e})
+				w.routes = append(w.routes, route{outlet: outlet{p.Number(), p, e}, lanes: lane.First(to) &^ lane.First(from)})
 			}
 			if w.hand.N < lane.Width {
 				break

@@ -159,8 +159,8 @@ func (w *worker) sleep(nap time.Duration) {
 	a.fds = append(a.fds[:0], unix.PollFd{Fd: int32(a.eventfd), Events: unix.POLLIN})
 	open := w.enter()
 	if open {
-		for _, d := range w.view.devices {
-			a.fds = d.ends[w.id].PollFDs(a.fds)
+		for _, e := range w.ends {
+			a.fds = e.PollFDs(a.fds)
 		}
 	}
 	w.reader.Exit()

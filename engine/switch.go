@@ -53,6 +53,7 @@ type view struct {
 	program  *Program
 	programs []*Program // it, and the older ones that packets may still be parked in
 	devices  []*device  // by port number
+	ends     [][]*end   // by worker, and then like devices
 	byQueue  []*device  // by tm's index of the port; nil where there is none
 	tracers  []*tracer
 	// queueFrames is how many packets may wait in small frames.
@@ -105,7 +106,7 @@ func assemble(c Config) (*Switch, error) {
 	if s.pool, err = packet.NewPool(size); err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{queueFrames: s.queueFrames(nil)})
+	s.view.Store(&view{ends: make([][]*end, c.Workers), queueFrames: s.queueFrames(nil)})
 	s.notes = make([]note, s.pool.Frames())
 	s.tm.SetCapacity(c.capacity())
 	for id := range c.Workers {

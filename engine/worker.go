@@ -16,7 +16,9 @@ type worker struct {
 	cache  *packet.Cache
 	queues *tm.Worker
 	reader *rcu.Reader
-	view   *view // for this round
+	view   *view  // for this round
+	ends   []*end // its ends of the view's devices
+	recent [recentPorts]outlet
 
 	// The batch in hand, by lane.
 	code     *variant
@@ -85,7 +87,10 @@ func (s *Switch) Step(worker int) (busy bool) {
 // enter starts a round, unless the switch has closed.
 func (w *worker) enter() bool {
 	w.reader.Enter()
-	w.view, w.ranks = w.sw.view.Load(), 0
+	if v := w.sw.view.Load(); v != w.view {
+		w.view, w.recent, w.ends = v, [recentPorts]outlet{}, v.ends[w.id]
+	}
+	w.ranks = 0
 	return !w.view.closed
 }
 
@@ -100,8 +105,8 @@ func (w *worker) round() (o outcome) {
 		}
 		o.received = w.receive()
 		o.moved = o.moved || o.received
-		for _, d := range w.view.devices {
-			o.pending = d.ends[w.id].Service(w.cache) || o.pending
+		for _, e := range w.ends {
+			o.pending = e.Service(w.cache) || o.pending
 		}
 	}
 	w.reader.Exit()
@@ -111,14 +116,13 @@ func (w *worker) round() (o outcome) {
 // receive takes a batch from each port. What quiet ports have is gathered into one.
 func (w *worker) receive() (any bool) {
 	n := 0
-	for _, d := range w.view.devices {
-		e := &d.ends[w.id]
+	for _, e := range w.ends {
 		got := e.Receive(w.cache, w.hand.Packets[n:])
 		if got == 0 {
 			continue
 		}
 		w.arrived(e, n, n+got)
-		w.arrivals = append(w.arrivals, arrival{d.number, uint8(n + got)})
+		w.arrivals = append(w.arrivals, arrival{e.device.number, uint8(n + got)})
 		if n, any = n+got, true; n >= lane.Width/2 {
 			w.ingress(n)
 			n = 0

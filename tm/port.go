@@ -13,6 +13,7 @@ type Port struct {
 	number   uint32
 	index    int
 	settings atomic.Pointer[settings]
+	limited  atomic.Bool // repeats settings.limited, to spare Clear a cache line
 	queues   []queue
 	traffic  [][]traffic // by worker, then by queue
 
@@ -59,10 +60,16 @@ func (t *TM) open(number uint32) (*Port, error) {
 		// The spare elements keep the next worker's counts off this one's cache lines.
 		p.traffic = append(p.traffic, make([]traffic, len(p.queues), len(p.queues)+3))
 	}
-	p.settings.Store(t.defaultSettings().derive())
+	p.configure(t.defaultSettings())
 	t.opened = append(t.opened, p)
 	t.ports.set(number, p)
 	return p, nil
+}
+
+func (p *Port) configure(s settings) {
+	derived := s.derive()
+	p.settings.Store(derived)
+	p.limited.Store(derived.limited)
 }
 
 // Port returns a port's queues, or nil if it was never opened or configured.
@@ -76,7 +83,7 @@ func (p *Port) Index() int { return p.index }
 
 // Clear reports that nothing waits and nothing limits the port: as many packets as its device has
 // room for may Pass.
-func (p *Port) Clear() bool { return p.backlog.Load() == 0 && !p.settings.Load().limited }
+func (p *Port) Clear() bool { return p.backlog.Load() == 0 && !p.limited.Load() }
 
 // Correct charges a rate in bits for bytes that egress added to packets, or, if negative, refunds
 // those that it removed or dropped.

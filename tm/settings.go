@@ -166,6 +166,6 @@ func (t *TM) change(p *Port, change func(*settings)) {
 			p.queues[n].shaper.restart(now)
 		}
 	}
-	p.settings.Store(s.derive())
+	p.configure(s)
 	t.config.Wake(int(p.server.Load()))
 }
