@@ -184,7 +184,9 @@ func (t *Trie) widen(b branch) branch {
 		switch cell := *t.arena.Half(b.cells + 4*i); {
 		case isBranch(cell):
 			child := branchOf(cell, b.end())
-			copy(t.arena.Halves(part.cells, 16), t.arena.Halves(child.cells, 16))
+			for j, cell := range t.arena.Halves(child.cells, 16) { // a copy here crashes Go 1.26's compiler under -fuzz
+				*t.arena.Half(part.cells + 4*uint32(j)) = cell
+			}
 			t.freeBranch(child)
 		case isGuard(cell):
 			t.fill(part.cells, 16, *t.arena.Half(guardOf(cell) + guardMiss))
