@@ -16,7 +16,6 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/service"
 	"github.com/bmx-switch/bmx/internal/accept"
 )
@@ -76,7 +75,7 @@ func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 		options = append(options, grpc.Creds(credentials.NewTLS(c.TLS)))
 	}
 	s.grpc = grpc.NewServer(options...)
-	p4v1.RegisterP4RuntimeServer(s.grpc, s.service)
+	s.service.Register(s.grpc)
 	go func() {
 		defer close(s.served)
 		_ = s.grpc.Serve(listener) // it outlasts passing errors, and ends with Close

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 )
@@ -279,20 +280,26 @@ func TestALongReadFitsAClientsDefaultLimit(t *testing.T) {
 }
 
 // BenchmarkBatchedWrites inserts /24 routes over loopback, a thousand in a request, one request at a
-// time. The time includes the client's encoding.
+// time. It gives the rate from an encoded request to its answer, and with the client's encoding too.
 func BenchmarkBatchedWrites(b *testing.B) {
 	const batch, tableful = 1000, 1_000_000
 	r := newRig(b, "router")
 	var written int
-	var spent time.Duration
+	var encoding, calling time.Duration
 	for b.Loop() {
 		if written%tableful == 0 {
 			r.command("table_clear routes")
 		}
 		request, start := r.routes(written%tableful, batch), time.Now()
-		_, err := r.client.Write(b.Context(), request)
+		encoded, err := proto.Marshal(request)
 		r.must(err)
-		written, spent = written+batch, spent+time.Since(start)
+		request.Reset()
+		request.ProtoReflect().SetUnknown(encoded)
+		sent := time.Now()
+		_, err = r.client.Write(b.Context(), request)
+		r.must(err)
+		written, encoding, calling = written+batch, encoding+sent.Sub(start), calling+time.Since(sent)
 	}
-	b.ReportMetric(float64(written)/spent.Seconds(), "entries/s")
+	b.ReportMetric(float64(written)/calling.Seconds(), "entries/s")
+	b.ReportMetric(float64(written)/(encoding+calling).Seconds(), "entries/s-with-encoding")
 }

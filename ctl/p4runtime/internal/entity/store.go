@@ -58,7 +58,7 @@ func New(s *schema.Schema, instance *state.Instance, pre *tm.TM, host Switch) *S
 	return store
 }
 
-// Write applies one update, whole or not at all.
+// Write applies one update, whole or not at all. It keeps no part of a table entry's message.
 func (s *Store) Write(u *p4v1.Update) error {
 	op := u.GetType()
 	if op != p4v1.Update_INSERT && op != p4v1.Update_MODIFY && op != p4v1.Update_DELETE {

@@ -3,42 +3,72 @@ package service
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"google.golang.org/genproto/googleapis/rpc/status"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	grpcstatus "google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/anypb"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/batch"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 )
 
-// Write tries each update of a batch, in order.
-func (s *Service) Write(_ context.Context, r *p4v1.WriteRequest) (*p4v1.WriteResponse, error) {
+// Register offers the service on a server that has no interceptor. Write does not go through the
+// generated handler, which would decode the whole batch at once.
+func (s *Service) Register(server *grpc.Server) {
+	description := p4v1.P4Runtime_ServiceDesc
+	description.Methods = slices.Clone(description.Methods)
+	write := slices.IndexFunc(description.Methods, func(m grpc.MethodDesc) bool { return m.MethodName == "Write" })
+	description.Methods[write].Handler = func(_ any, _ context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
+		var request emptypb.Empty // which keeps every field as it came
+		if err := receive(&request); err != nil {
+			return nil, err
+		}
+		return new(p4v1.WriteResponse), s.write(request.ProtoReflect().GetUnknown())
+	}
+	server.RegisterService(&description, s)
+}
+
+// write tries each update of an encoded WriteRequest, in order.
+func (s *Service) write(encoded []byte) error {
+	r, updates, err := batch.Split(encoded)
+	if err != nil {
+		return schema.Invalid("the request cannot be decoded: %v", err)
+	}
 	// A new primary's writes wait here for those that the old one has begun.
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId); err != nil {
-		return nil, err
+		return err
 	}
 	p, err := s.addressed()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if r.Atomicity != p4v1.WriteRequest_CONTINUE_ON_ERROR {
-		return nil, grpcstatus.Errorf(codes.Unimplemented, "the atomicity %v is not supported; use CONTINUE_ON_ERROR", r.Atomicity)
+		return grpcstatus.Errorf(codes.Unimplemented, "the atomicity %v is not supported; use CONTINUE_ON_ERROR", r.Atomicity)
 	}
 	s.device.BeginEdit()
 	defer s.device.EndEdit()
-	interval, failures := p.SweepInterval(), outcomes{total: len(r.Updates)}
-	for i, u := range r.Updates {
-		failures.add(i, p.Write(u))
+	interval, failures := p.SweepInterval(), outcomes{total: len(updates)}
+	var decoder batch.Decoder
+	for i, update := range updates {
+		if u, err := decoder.Decode(update); err != nil {
+			failures.add(i, schema.Invalid("the update cannot be decoded: %v", err))
+		} else {
+			failures.add(i, p.Write(u))
+		}
 	}
 	if p.SweepInterval() != interval {
 		s.wakeSweeper()
 	}
-	return new(p4v1.WriteResponse), failures.err("updates")
+	return failures.err("updates")
 }
 
 // outcomes gathers the result of each element of a batch.

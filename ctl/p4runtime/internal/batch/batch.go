@@ -1,0 +1,102 @@
+// Package batch decodes a WriteRequest one update at a time.
+//
+// The general decoder allocates a dozen messages for each table entry, which takes twice as long
+// as adding the entry. So the usual shape of an entry is decoded here, into messages that are used
+// again. Anything else goes to the general decoder, which tests hold this one against.
+package batch
+
+import (
+	"fmt"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+)
+
+const updatesField = 4
+
+// MaxUpdates bounds the memory for the outcomes of a request whose updates are tiny.
+const MaxUpdates = 1 << 22
+
+// Split returns a request without its updates, and each update still encoded.
+func Split(encoded []byte) (request *p4v1.WriteRequest, updates [][]byte, err error) {
+	var others []byte
+	for len(encoded) > 0 {
+		number, kind, n := protowire.ConsumeField(encoded)
+		if n < 0 {
+			return nil, nil, protowire.ParseError(n)
+		}
+		if number == updatesField && kind == protowire.BytesType {
+			_, _, tag := protowire.ConsumeTag(encoded)
+			update, _ := protowire.ConsumeBytes(encoded[tag:])
+			if updates = append(updates, update); len(updates) > MaxUpdates {
+				return nil, nil, fmt.Errorf("it has over %d updates; send smaller batches", MaxUpdates)
+			}
+		} else {
+			others = append(others, encoded[:n]...)
+		}
+		encoded = encoded[n:]
+	}
+	request = new(p4v1.WriteRequest)
+	return request, updates, proto.Unmarshal(others, request)
+}
+
+// Decoder decodes updates. The zero Decoder is ready.
+type Decoder struct {
+	update p4v1.Update
+	entity p4v1.Entity
+	kind   p4v1.Entity_TableEntry
+	entry  p4v1.TableEntry
+	target target
+
+	matches []*match
+	params  []*p4v1.Action_Param
+}
+
+// Decode returns an update. If it is a table entry, it shares encoded's bytes, and is good only
+// until the next call.
+func (d *Decoder) Decode(encoded []byte) (*p4v1.Update, error) {
+	if d.usualUpdate(encoded) {
+		return &d.update, nil
+	}
+	u := new(p4v1.Update)
+	return u, proto.Unmarshal(encoded, u)
+}
+
+// fields walks a message whose fields are all varints or strings of bytes, with numbers below 16.
+type fields struct {
+	rest     []byte
+	repeated uint64 // the one tag that may come again
+	seen     uint16
+	usual    bool // false once anything else is met
+
+	tag    uint64 // the present field's number and wire type, see field
+	number uint64
+	bytes  []byte
+}
+
+func walk(encoded []byte, repeated uint64) fields {
+	return fields{rest: encoded, repeated: repeated, usual: true}
+}
+
+// A field's tag is its number times field, plus its wire type.
+const field, varint, bytes = 8, uint64(protowire.VarintType), uint64(protowire.BytesType)
+
+func (f *fields) next() bool {
+	if len(f.rest) == 0 || !f.usual {
+		return false
+	}
+	f.tag = uint64(f.rest[0])
+	n, bit := -1, uint16(1)<<(f.tag/field)
+	switch f.tag % field {
+	case varint:
+		f.number, n = protowire.ConsumeVarint(f.rest[1:])
+	case bytes:
+		f.bytes, n = protowire.ConsumeBytes(f.rest[1:])
+	}
+	if f.usual = n >= 0 && bit != 0 && (f.seen&bit == 0 || f.tag == f.repeated); f.usual {
+		f.rest, f.seen = f.rest[1+n:], f.seen|bit
+	}
+	return f.usual
+}
