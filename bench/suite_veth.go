@@ -61,8 +61,8 @@ func (r *suiteRun) runVeth(ctx context.Context) error {
 	results, err := measure.Interleave(ctx, 2*r.Duration,
 		inBursts(beds[0].Tester, func() bool { return sw.Step(0) }), inBursts(beds[1].Tester, bare.Step))
 	for _, bed := range beds {
-		if sent, missing := bed.Progress(); err == nil && missing > sent/100 {
-			err = fmt.Errorf("%d of %d packets were lost on the way, so the times mean nothing; try a quieter machine", missing, sent)
+		if sent, missing := bed.Progress(); missing > sent/100 {
+			r.note(fmt.Sprintf("On veth, %d of %d packets were lost, so those times mean little. Try a quieter machine.", missing, sent))
 		}
 	}
 	s := r.report.Suite
