@@ -71,7 +71,7 @@ type Port struct {
 	TxPackets uint64            `json:"tx_packets"`
 	TxBytes   uint64            `json:"tx_bytes"`
 	TxDrops   uint64            `json:"tx_drops"`
-	Lost      map[string]uint64 `json:"lost,omitempty"` // before the switch received them, by cause
+	Lost      map[string]uint64 `json:"lost,omitempty"` // by the kernel or the device, by cause
 }
 
 // State returns UP or DOWN.
@@ -82,8 +82,8 @@ func (p Port) State() string {
 	return "DOWN"
 }
 
-// RxLost returns the sum of Lost.
-func (p Port) RxLost() (n uint64) {
+// TotalLost returns the sum of Lost.
+func (p Port) TotalLost() (n uint64) {
 	for _, lost := range p.Lost {
 		n += lost
 	}
@@ -109,6 +109,6 @@ type Queue struct {
 // Drop is a row of the result of `drops`.
 type Drop struct {
 	Reason  string  `json:"reason"`
-	Port    *uint32 `json:"port,omitempty"` // set for packets that a port lost before it received them
+	Port    *uint32 `json:"port,omitempty"` // set for packets that the kernel or the device lost
 	Packets uint64  `json:"packets"`
 }

@@ -79,9 +79,9 @@ func centred(text string, width int) string {
 
 func portCounters(s *Session, _ []string) error {
 	ports := s.ports()
-	rows := [][]any{{"PORT", "NAME", "STATE", "RX PACKETS", "RX BYTES", "RX LOST", "TX PACKETS", "TX BYTES", "TX DROPS", "MODE"}}
+	rows := [][]any{{"PORT", "NAME", "STATE", "RX PACKETS", "RX BYTES", "TX PACKETS", "TX BYTES", "TX DROPS", "LOST", "MODE"}}
 	for _, p := range ports {
-		rows = append(rows, []any{p.Port, p.Name, p.State(), p.RxPackets, p.RxBytes, p.RxLost(), p.TxPackets, p.TxBytes, p.TxDrops, p.Mode})
+		rows = append(rows, []any{p.Port, p.Name, p.State(), p.RxPackets, p.RxBytes, p.TxPackets, p.TxBytes, p.TxDrops, p.TotalLost(), p.Mode})
 	}
 	s.printColumns(rows)
 	s.result = ports
@@ -101,7 +101,7 @@ func showDrops(s *Session, _ []string) error {
 	}
 	add(s.device.Engine().Totals().Drops, nil, "switch")
 	for _, p := range s.ports() {
-		add(p.Lost, &p.Port, fmt.Sprintf("before port %d", p.Port))
+		add(p.Lost, &p.Port, fmt.Sprintf("port %d", p.Port))
 	}
 	s.printColumns(append(rows, []any{"total", "", total}))
 	if lost := s.device.LostEvents(); lost > 0 {
