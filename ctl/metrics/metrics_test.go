@@ -32,7 +32,7 @@ type rig struct {
 }
 
 func newRig(t *testing.T) *rig {
-	r := &rig{T: t, sw: must(engine.New(engine.Config{Synchronous: true, Architectures: []engine.Architecture{v1model.New(v1model.Config{})}}))}
+	r := &rig{T: t, sw: must(engine.New(engine.Config{Mode: engine.Synchronous, Architectures: []engine.Architecture{v1model.New(v1model.Config{})}}))}
 	r.api = ctl.New(r.sw, ctl.Config{})
 	r.server = must(metrics.Listen(r.api, metrics.Config{Addr: "0"}))
 	t.Cleanup(func() {
