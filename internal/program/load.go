@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"math/big"
 	"syscall"
 
 	"github.com/bmx-switch/bmx/internal/textfile"
@@ -77,6 +78,7 @@ type loader struct {
 
 	typeOfUnion map[*Union]*unionType
 	errorCodes  map[uint64]bool
+	negatives   map[paramRef]*big.Int
 	arrayMemory int
 }
 
@@ -104,6 +106,7 @@ func newLoader(text []byte) *loader {
 		profiles:     catalog[*Profile]{kind: "action profile", sharedIDs: true},
 		tables:       catalog[*Table]{kind: "table", sharedIDs: true},
 		typeOfUnion:  map[*Union]*unionType{},
+		negatives:    map[paramRef]*big.Int{},
 		errorCodes:   map[uint64]bool{},
 	}
 }
@@ -137,6 +140,7 @@ func (l *loader) read(root value) {
 
 	l.readActions(root.get("actions"))
 	l.readControls(root.get("pipelines"))
+	l.restoreSigns()
 	l.bindCounters(root.get("counter_arrays"))
 }
 

@@ -166,6 +166,9 @@ func (l *loader) actionEntry(v value) ActionEntry {
 		data.refuse("action %s has %d parameters, but %d values are given", quote(entry.Action.Name), len(params), n)
 	}
 	for i, item := range data.items() {
+		if n := item.hex(); n.Sign() < 0 {
+			l.noteNegative(paramRef{entry.Action, i}, n)
+		}
 		entry.Data = append(entry.Data, truncate(item.bits(params[i].Width), params[i].Width))
 	}
 	return entry

@@ -18,11 +18,17 @@ var (
 	entrySyntax  = regexp.MustCompile(`^(.*\S) ([^ ():]+) ?\((.*)\)(?: ?= ?(\S+))?$`)
 	spacedMark   = regexp.MustCompile(` ?(:|/|&&&|->) ?`)
 	stackElement = regexp.MustCompile(`\$(\d+)`)
+
+	// A name in quotes may have spaces and colons, and a slice has a colon. Neither ends the name.
+	quoted       = regexp.MustCompile(`"[^"]*"|\[\d+:\d+\]`)
+	hideInQuotes = strings.NewReplacer(`"`, "", " ", "\x00", ":", "\x01")
+	unhide       = strings.NewReplacer("\x00", " ", "\x01", ":")
 )
 
 // entryCommand turns an add or a setdefault into a command. label is the name that `= NAME` gives the entry.
 func entryCommand(p *program.Program, s statement) (command, label string, err error) {
-	parts := entrySyntax.FindStringSubmatch(spacedMark.ReplaceAllString(strings.ReplaceAll(s.rest, `"`, ""), "$1"))
+	text := quoted.ReplaceAllStringFunc(s.rest, hideInQuotes.Replace)
+	parts := entrySyntax.FindStringSubmatch(spacedMark.ReplaceAllString(text, "$1"))
 	if parts == nil || len(strings.Fields(parts[1])) == 0 {
 		return "", "", errors.New("write `add TABLE [PRIORITY] KEY:VALUE... ACTION(PARAMETER:VALUE, ...)` or `setdefault TABLE ACTION(...)`")
 	}
@@ -51,6 +57,7 @@ func entryCommand(p *program.Program, s statement) (command, label string, err e
 
 // find returns the index of the item with that name, or else of the one whose name ends so.
 func find[T any](kind, name string, items []T, nameOf func(T) string) (int, error) {
+	name = unhide.Replace(name)
 	for _, fits := range []func(string) bool{
 		func(full string) bool { return full == name },
 		func(full string) bool { return strings.HasSuffix(full, "."+name) },

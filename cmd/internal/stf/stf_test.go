@@ -127,7 +127,7 @@ func TestAddMeansTheSameAsACommand(t *testing.T) {
 		{"optionals", "20000 f:6 note6(v:1)", "note6 0&&&0 6&&&0xff => 1 -10000"},
 		{"ranges", "1 b:3->9 g:4 note5(v:1)", "note5 3->9 0&&&0 4->4 => 1 9999"},
 		{"validity", "1 opt.valid:1 NoAction()", "NoAction 1 0&&&0 0 0 => 9999"},
-		{"validity", "1 opt:1 NoAction()", "NoAction 1 0&&&0 0 0 => 9999"},
+		{"validity", "1 opt:1 c[11:4]:7 NoAction()", "NoAction 1 0&&&0 0 7 => 9999"},
 	} {
 		dump := func(statement string) string {
 			out, refused := replay(t, tables, stf.Replay{}, statement+"\ntable_dump "+c.table)

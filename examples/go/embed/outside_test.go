@@ -41,7 +41,7 @@ func TestAnArchitectureBuildsAndRunsInAnotherModule(t *testing.T) {
 			t.Fatalf("%s %s: %v\n%s", name, args, err, out)
 		}
 	}
-	run("", "go", "build", "-o", "myswitch", ".")
+	run("", "go", "build", "-ldflags=-s -w", "-o", "myswitch", ".")
 	run("loads as vss", "./myswitch", "check", "router.json")
 	run("1 passed, 0 failed", "./myswitch", "test", "router.stf")
 }
