@@ -86,7 +86,7 @@ func (c *Config) complete() error {
 	for _, p := range c.Ports {
 		queues = max(queues, p.Info().Queues)
 	}
-	c.Workers = cmp.Or(c.Workers, len(c.CPUs), min(queues, runtime.NumCPU(), MaxWorkers))
+	c.Workers = cmp.Or(c.Workers, len(c.CPUs), min(queues, runtime.NumCPU(), runtime.GOMAXPROCS(0), MaxWorkers))
 	if c.Mode == Synchronous {
 		c.QueueFrames = cmp.Or(c.QueueFrames, syncQueueFrames)
 	}
