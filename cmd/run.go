@@ -92,7 +92,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 	} else if c.Args().Present() {
 		r.log.Warn().Msgf("%s is ignored, because of --no-p4", c.Args().First())
 	}
-	config.Log = r.logMessages(c.Context)
+	config.Log = r.logMessages()
 	ports, err := openPorts(c, r, &config)
 	if err != nil {
 		return err

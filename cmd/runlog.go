@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -49,30 +48,49 @@ func (env *environment) redirectLog(c *cli.Context, r *running) (io.Writer, erro
 	return traces, nil
 }
 
-// logMessages returns what workers call for a program's log_msg and failed assertions. It limits
-// their rate, and leaves the writing, which may block, to another goroutine.
-func (r *running) logMessages(ctx context.Context) func(message []byte) {
-	if r.log.GetLevel() > zerolog.InfoLevel {
-		return nil
-	}
-	messages := make(chan string, messagesPerSecond)
+// deferredLog returns a way to log for those who must not wait for the log's reader: admit says
+// whether a line is within the rate, and write leaves it to another goroutine.
+func (r *running) deferredLog(log zerolog.Logger, level zerolog.Level) (admit func() bool, write func(line string)) {
+	lines, closed := make(chan string, messagesPerSecond), make(chan struct{})
+	r.onClose(func() { close(closed) })
 	go func() {
 		for {
 			select {
-			case message := <-messages:
-				r.log.Info().Str("from", "program").Msg(message)
-			case <-ctx.Done():
+			case line := <-lines:
+				log.WithLevel(level).Msg(line)
+			case <-closed:
 				return
 			}
 		}
 	}()
 	limit := &zerolog.BurstSampler{Burst: messagesPerSecond, Period: time.Second}
+	return func() bool { return limit.Sample(level) }, func(line string) {
+		select {
+		case lines <- line:
+		default:
+		}
+	}
+}
+
+// logMessages returns what workers call for a program's log_msg and failed assertions.
+func (r *running) logMessages() func(message []byte) {
+	if r.log.GetLevel() > zerolog.InfoLevel {
+		return nil
+	}
+	admit, write := r.deferredLog(r.log.With().Str("from", "program").Logger(), zerolog.InfoLevel)
 	return func(message []byte) {
-		if limit.Sample(zerolog.InfoLevel) {
-			select {
-			case messages <- string(message):
-			default:
-			}
+		if admit() {
+			write(string(message))
+		}
+	}
+}
+
+// warnings returns a way to log what clients do wrong.
+func (r *running) warnings() func(line string) {
+	admit, write := r.deferredLog(r.log, zerolog.WarnLevel)
+	return func(line string) {
+		if admit() {
+			write(line)
 		}
 	}
 }
@@ -84,14 +102,14 @@ func printTotals(c *cli.Context, totals engine.Totals, ports []engine.PortStatus
 		Name     string            `json:"name"`
 		Received uint64            `json:"received"`
 		Sent     uint64            `json:"sent"`
-		Lost     map[string]uint64 `json:"lost_before_receiving"`
+		Lost     map[string]uint64 `json:"lost_in_kernel"`
 	}
 	var text strings.Builder
 	byPort := []portTotals{}
 	for _, p := range ports {
 		byPort = append(byPort, portTotals{p.Number, p.Name, p.RxPackets, p.TxPackets, p.Lost})
 		fmt.Fprintf(&text, "port %d (%s): received %d, sent %d\n", p.Number, logging.Printable(p.Name), p.RxPackets, p.TxPackets)
-		printCauses(&text, "lost before receiving", p.Lost)
+		printCauses(&text, "lost in the kernel", p.Lost)
 	}
 	fmt.Fprintf(&text, "packets: received %d, copied %d, sent %d, dropped %d\n", totals.Received, totals.Copied, totals.Sent, totals.Dropped)
 	printCauses(&text, "dropped", totals.Drops)
@@ -112,12 +130,6 @@ func printCauses(w io.Writer, what string, counts map[string]uint64) {
 			fmt.Fprintf(w, "  %s, %s: %d\n", what, logging.Printable(cause), counts[cause])
 		}
 	}
-}
-
-// warnings returns a way to log what clients do wrong, at a rate that they cannot raise.
-func (r *running) warnings() func(line string) {
-	log := r.log.Sample(&zerolog.BurstSampler{Burst: messagesPerSecond, Period: time.Second})
-	return func(line string) { log.Warn().Msg(line) }
 }
 
 func (r *running) warnOfLoss(count uint64, what string) {

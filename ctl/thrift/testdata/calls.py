@@ -48,7 +48,7 @@ def main() -> None:
     transport = TTransport.TBufferedTransport(TSocket.TSocket("127.0.0.1", int(sys.argv[1])))
     transport.open()
     protocol = TBinaryProtocol.TBinaryProtocol(transport)
-    clients = {name: s.Client(TMultiplexedProtocol.TMultiplexedProtocol(protocol, name)) for name, s in SERVICES.items()}
+    clients = {n: s.Client(TMultiplexedProtocol.TMultiplexedProtocol(protocol, n)) for n, s in SERVICES.items()}
     with open(sys.argv[2]) as lines:
         for line in map(str.strip, lines):
             if line and not line.startswith("#"):
