@@ -115,13 +115,14 @@ func (w *worker) room(e *end, n int) int {
 
 // fillStraight fills the inputs of packets that did not wait. now is negative if it was not read yet.
 func (w *worker) fillStraight(now int64) {
+	if column := w.input(priority); column != nil {
+		*column = w.hand.Priority
+	}
 	if column := w.input(enqueueTime); column != nil {
 		if now < 0 {
 			now = w.sw.Now()
 		}
-		for i := range column[:w.hand.N] {
-			column[i] = microseconds(uint64(now))
-		}
+		fill(column[:w.hand.N], microseconds(uint64(now)), 0)
 	}
 	for in := queueDelay; in <= dequeueDepth; in++ {
 		if column := w.input(in); column != nil {
@@ -136,9 +137,6 @@ func microseconds(nanoseconds uint64) uint64 { return nanoseconds / 1000 }
 func (w *worker) egress(lanes lane.Mask) {
 	if column := w.input(outPort); column != nil {
 		*column = w.target
-	}
-	if column := w.input(priority); column != nil {
-		*column = w.hand.Priority
 	}
 	if column := w.input(replicaID); column != nil && !w.noted {
 		*column = lane.Column{}

@@ -18,10 +18,9 @@ const hasNote = 0
 func (w *worker) enqueue(waiting lane.Mask, parked bool, now int64) {
 	lanes := w.list(waiting)
 	if !parked {
-		batch := w.batch
-		batch.Save(w.code.egress, lanes)
-		for _, i := range lanes.List {
-			w.hand.Packets[i&lane.Last] = batch.Packet(i)
+		w.batch.Save(w.code.egress, lanes)
+		for m := waiting & w.batch.Moved(); m != 0; m &= m - 1 {
+			w.hand.Packets[lowest(m)] = w.batch.Packet(lowest(m))
 		}
 	}
 	if w.sw.tm.Held()+len(lanes.List) > w.view.queueFrames {
@@ -93,7 +92,8 @@ func (w *worker) serveQueues() (moved bool) {
 		return false
 	}
 	now := w.sw.Now()
-	w.hand.N, w.routes = 0, w.routes[:0]
+	w.hand.Reset()
+	w.routes = w.routes[:0]
 	for _, p := range ports {
 		e := w.endOf(p)
 		for range batchesPerTurn {
@@ -117,9 +117,9 @@ func (w *worker) serveQueues() (moved bool) {
 
 // sendDequeued finishes the packets in hand, which have left their queues, and empties the hand.
 func (w *worker) sendDequeued(now int64) {
-	first, differs := w.hand.Tags[0], uint32(0)
-	for _, tag := range w.hand.Tags[:w.hand.N] {
-		differs |= tag ^ first
+	first, differs := w.hand.Spans[0].Tag, uint32(0)
+	for i := range w.hand.Spans {
+		differs |= w.hand.Spans[i].Tag ^ first
 	}
 	if w.noted = differs != 0 || first == hasNote; w.noted {
 		w.sendNoted(now)
@@ -137,20 +137,23 @@ func (w *worker) sendDequeued(now int64) {
 	w.queues.Done()
 	w.settle(0, 0)
 	w.claims.release()
-	w.hand.N, w.routes = 0, w.routes[:0]
+	w.hand.Reset()
+	w.routes = w.routes[:0]
 }
 
 // sendNoted is for packets that may belong to several compilations, as after a swap or while tracing.
 // Each run of one has a turn, in which its first packet stands in for the lanes before it.
 func (w *worker) sendNoted(now int64) {
 	n := w.hand.N
-	for i, p := range w.hand.Packets[:n] {
-		if tag := w.hand.Tags[i]; tag == hasNote {
-			w.notes[i] = w.sw.notes[p.Frame]
-		} else {
-			w.notes[i] = note{code: w.sw.tagged(tag).fast}
+	for _, s := range w.hand.Spans {
+		for i := s.From; i < s.To; i++ {
+			if s.Tag == hasNote {
+				w.notes[i] = w.sw.notes[w.hand.Packets[i].Frame]
+			} else {
+				w.notes[i] = note{code: w.sw.tagged(s.Tag).fast}
+			}
+			w.notes[i].rank = w.nextRank()
 		}
-		w.notes[i].rank = w.nextRank()
 	}
 	for from, to := 0, 0; from < n; from = to {
 		for to = from + 1; to < n && w.notes[to].code == w.notes[from].code; {
@@ -166,35 +169,44 @@ func (w *worker) sendNoted(now int64) {
 func (w *worker) sendRun(v *variant, from, to int, now int64) {
 	w.use(v)
 	w.batch.Restore(v.egress, w.hand.Packets[:to])
-	w.fillQueued(to, now)
+	w.fillQueued(now)
 	w.egress(lane.First(to) &^ lane.First(from))
 	w.claims.add(v.program, to-from)
 }
 
-// fillQueued fills the inputs of the first n packets, which have waited.
-func (w *worker) fillQueued(n int, now int64) {
+// fillQueued fills the inputs of packets that have waited.
+func (w *worker) fillQueued(now int64) {
 	if w.code.reads[outPort] {
 		for _, r := range w.routes {
-			for i := bits.TrailingZeros64(r.lanes); i < bits.Len64(r.lanes); i++ {
-				w.target[i&lane.Last] = uint64(r.port)
+			fill(w.target[lowest(r.lanes):bits.Len64(r.lanes)], uint64(r.port), 0)
+		}
+	}
+	for in := priority; in <= dequeueDepth; in++ {
+		column := w.input(in)
+		if column == nil {
+			continue
+		}
+		for _, s := range w.hand.Spans {
+			switch lanes, arrival := column[s.From:s.To], microseconds(uint64(s.Arrival)); in {
+			case priority:
+				fill(lanes, uint64(s.Queue), 0)
+			case enqueueTime:
+				fill(lanes, arrival, 0)
+			case queueDelay:
+				fill(lanes, max(microseconds(uint64(now)), arrival)-arrival, 0)
+			case enqueueDepth:
+				fill(lanes, uint64(s.Found), 1)
+			case dequeueDepth:
+				fill(lanes, uint64(s.Left), -1)
 			}
 		}
 	}
-	if column := w.input(enqueueTime); column != nil {
-		for i, at := range w.hand.Arrival[:n] {
-			column[i] = microseconds(at)
-		}
-	}
-	if column := w.input(queueDelay); column != nil {
-		for i, at := range w.hand.Arrival[:n] {
-			column[i] = microseconds(max(uint64(now), at)) - microseconds(at)
-		}
-	}
-	if column := w.input(enqueueDepth); column != nil {
-		*column = w.hand.EnqueueDepth
-	}
-	if column := w.input(dequeueDepth); column != nil {
-		*column = w.hand.DequeueDepth
+}
+
+func fill(lanes []uint64, first uint64, step int) {
+	for i := range lanes {
+		lanes[i] = first
+		first += uint64(step)
 	}
 }
 

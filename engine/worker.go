@@ -62,6 +62,7 @@ func newWorker(s *Switch, id int) *worker {
 	}
 	w.exits.loops = make([]loopExit, 0, lane.Width)
 	w.lost = w.countLost
+	w.hand.Reset()
 	return w
 }
 
@@ -163,10 +164,7 @@ func bytesOf(pkts []packet.Packet) uint64 {
 func (w *worker) fillInPorts(column *lane.Column) {
 	from := uint8(0)
 	for _, a := range w.arrivals {
-		lanes := column[from:a.end]
-		for i := range lanes {
-			lanes[i] = uint64(a.port)
-		}
+		fill(column[from:a.end], uint64(a.port), 0)
 		from = a.end
 	}
 }

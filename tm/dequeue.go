@@ -5,7 +5,6 @@ import (
 	"math/bits"
 
 	"github.com/bmx-switch/bmx/internal/lane"
-	"github.com/bmx-switch/bmx/internal/packet"
 )
 
 // Never is the time at which nothing is due.
@@ -20,7 +19,7 @@ func (w *Worker) Dequeue(p *Port, b *Batch, room int, now int64) {
 	s := p.settings.Load()
 	var waiting uint32
 	for n := range p.queues {
-		if p.queues[n].collect(w.tm.slots) {
+		if p.queues[n].collect(w.tm.store.runs) {
 			waiting |= 1 << n
 			w.paces[n] = p.queues[n].shaper.draft()
 		}
@@ -78,7 +77,7 @@ func (w *Worker) ready(p *Port, s *settings, port *pace, waiting uint32, now int
 
 // headDue returns when the first packet of queue n could leave, if the port had no rate.
 func (w *Worker) headDue(p *Port, s *settings, n int) int64 {
-	at := max(w.tm.slots[p.queues[n].head].arrival, p.notBefore)
+	at := max(w.tm.store.runs[p.queues[n].head].arrival, p.notBefore)
 	if s.costs[n] != 0 {
 		at = max(at, w.paces[n].due())
 	}
@@ -103,38 +102,25 @@ func (p *Port) choose(s *settings, ready uint32, lowFirst bool) (queue, most int
 	return p.turn, p.credit
 }
 
-// take moves up to most packets from queue n to b, as far as the rates allow, and returns how many.
+// take moves up to most packets of queue n's first run to b, as far as the rates allow, and returns
+// how many.
 func (w *Worker) take(p *Port, s *settings, port *pace, n int, b *Batch, most int, now int64) int {
-	q, slots, start := &p.queues[n], w.tm.slots, b.N
+	q, store := &p.queues[n], &w.tm.store
+	r := store.runs[q.head]
+	taken := min(most, int(r.packets))
 	if cost := s.costs[n]; s.shaped || cost != 0 {
-		due := 0
-		for f := q.head; due < most && f != none; f, due = slots[f].next, due+1 {
-			if !w.paces[n].leave(s, port, cost, max(slots[f].arrival, p.notBefore), now, slots[f].packet.Len) {
-				break
-			}
+		due, since := 0, max(r.arrival, p.notBefore)
+		for f := q.head; due < taken && w.paces[n].leave(s, port, cost, since, now, store.packets[f].Len); f = store.behind[f] {
+			due++
 		}
-		most = due
+		taken = due
 	}
-	q.head = b.appendSlots(slots, q.head, most)
-	taken := b.N - start
-	left := uint64(uint32(q.count.Add(-uint64(taken) * oneWaiting)))
-	for i := b.N - 1; i >= start; i, left = i-1, left+1 {
-		b.Priority[i&lane.Last], b.DequeueDepth[i&lane.Last] = uint64(n), left
-	}
+	q.pop(store, b.Packets[b.N:][:taken])
+	left := uint32(q.count.Add(-uint64(taken) * oneWaiting))
+	b.Spans = append(b.Spans, Span{b.N, b.N + taken, n, r.tag, r.arrival, r.found, left + uint32(taken) - 1})
+	b.N += taken
 	w.flights = append(w.flights, flight{p, q, int64(taken)})
 	return taken
-}
-
-// appendSlots appends up to most packets of a list, and returns the rest of the list.
-func (b *Batch) appendSlots(slots []slot, head packet.Frame, most int) packet.Frame {
-	n := b.N
-	for end := n + most; n < end && head != none; n++ {
-		s, i := &slots[head], n&lane.Last
-		b.Packets[i], b.Tags[i], b.Arrival[i], b.EnqueueDepth[i] = s.packet, s.tag, uint64(s.arrival), uint64(s.depth)
-		head = s.next
-	}
-	b.N = n
-	return head
 }
 
 // leave charges a queue and its port for a packet that has waited since at, if both allow it by now.

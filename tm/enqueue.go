@@ -7,20 +7,34 @@ import (
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
-// Batch is packets on their way into queues or out of them. Every priority names a queue.
+// Batch is packets on their way into queues or out of them.
 type Batch struct {
-	Packets  [lane.Width]packet.Packet
+	Packets [lane.Width]packet.Packet
+	// On the way in. Every priority names a queue. The tag is the caller's own, and stays with the packets.
 	Priority lane.Column
+	Tag      uint32
+	// On the way out. Dequeue appends packets at lane N, and describes them in Spans.
+	N     int
+	Spans []Span
+}
 
-	// Tag is the caller's own. Enqueue keeps it with each packet.
-	Tag uint32
+// Span is neighbouring lanes whose packets joined a queue together and have left it together.
+type Span struct {
+	From, To int
+	Queue    int
+	Tag      uint32
+	Arrival  int64
+	// The first packet found so many in its queue, and left so many there. Each later one found one more,
+	// and left one fewer.
+	Found, Left uint32
+}
 
-	// Dequeue appends at lane N, and fills these too.
-	N            int
-	Tags         [lane.Width]uint32
-	Arrival      lane.Column // when the packet was queued
-	EnqueueDepth lane.Column // the packets that it found in its queue
-	DequeueDepth lane.Column // the packets that it left there
+// Reset empties a batch for Dequeue.
+func (b *Batch) Reset() {
+	if b.Spans == nil {
+		b.Spans = make([]Span, 0, lane.Width)
+	}
+	b.N, b.Spans = 0, b.Spans[:0]
 }
 
 // Worker is one worker's way to the queues. Only that worker calls it.
@@ -146,22 +160,10 @@ func (w *Worker) link(p *Port, n uint64, b *Batch, lanes lane.Mask, length, coun
 	for extra := int64(bits.OnesCount64(lanes)) - count; extra > 0; extra-- {
 		rest |= 1 << (bits.Len64(lanes&^rest) - 1)
 	}
-	lanes &^= rest
-	first, last := b.Packets[bits.TrailingZeros64(lanes)].Frame, b.Packets[bits.Len64(lanes)-1].Frame
-	bytes := fillSlots(w.tm.slots, b, lanes, uint32(length), now)
-	p.queues[n].publish(w.tm.slots, first, last)
+	store := &w.tm.store
+	first, bytes := store.write(&b.Packets, lanes&^rest)
+	store.runs[first] = run{arrival: now, packets: uint32(count), found: uint32(length), tag: b.Tag}
+	p.queues[n].publish(store.runs, first)
 	w.Pass(p, n, uint64(count), bytes)
 	return rest
-}
-
-func fillSlots(slots []slot, b *Batch, lanes lane.Mask, depth uint32, now int64) (bytes uint64) {
-	previous := new(slot)
-	for ; lanes != 0; lanes, depth = lanes&(lanes-1), depth+1 {
-		pkt := &b.Packets[bits.TrailingZeros64(lanes)&lane.Last]
-		s := &slots[pkt.Frame]
-		s.packet, s.arrival, s.depth, s.tag = *pkt, now, depth, b.Tag
-		previous.next, previous = pkt.Frame, s
-		bytes += uint64(pkt.Len)
-	}
-	return bytes
 }

@@ -76,15 +76,16 @@ func (l *link) serve(d time.Duration) {
 	l.now += int64(d)
 	w := l.Worker(0)
 	for b := (tm.Batch{N: 1}); b.N > 0; {
-		b.N = 0
+		b.Reset()
 		for _, p := range w.Serving() {
 			w.Dequeue(p, &b, l.room, l.now)
 		}
-		for i := range b.N {
-			l.sent = append(l.sent, departure{
-				int(b.Packets[i].Frame), int(b.Priority[i]), int(b.EnqueueDepth[i]), int(b.DequeueDepth[i]),
-				time.Duration(l.now), time.Duration(l.now - int64(b.Arrival[i])),
-			})
+		for _, s := range b.Spans {
+			for k, p := range b.Packets[s.From:s.To] {
+				l.sent = append(l.sent, departure{
+					int(p.Frame), s.Queue, int(s.Found) + k, int(s.Left) - k, time.Duration(l.now), time.Duration(l.now - s.Arrival),
+				})
+			}
 		}
 		l.room -= b.N
 		w.Done()

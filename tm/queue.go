@@ -2,26 +2,59 @@ package tm
 
 import (
 	"math"
+	"math/bits"
 	"sync/atomic"
 
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
 // none ends a list of frames.
 const none = math.MaxUint32
 
-// slot is a frame's place in a queue. A frame is in at most one queue, so all queues thread through
-// one array of slots: a depth is only a number, and changing it moves nothing. A slot belongs to
-// whoever owns the frame, and passes to the server through the queue's inbox.
-type slot struct {
-	packet  packet.Packet
+// store is where queued packets are written down, by frame. A frame is in at most one queue, so all
+// queues thread through the same arrays: a depth is only a number, and changing it moves nothing. An
+// element belongs to whoever owns its frame, and passes to the server through the queue's inbox.
+type store struct {
+	packets []packet.Packet
+	behind  []packet.Frame // the next packet of the same run; apart, so that following it stays in cache
+	runs    []run          // by a run's first frame
+}
+
+// run is packets that joined a queue together.
+type run struct {
 	arrival int64
-	depth   uint32 // the packets that it found in the queue
+	packets uint32
+	found   uint32 // the packets that were ahead of the first
 	tag     uint32
-	next    packet.Frame // the packet behind it
-	// Only in the first slot of a run, while the run is in an inbox:
-	last  packet.Frame // the run's last packet
-	below packet.Frame // the run that was published before it
+	next    packet.Frame // in an inbox the run before it, and in the server's list the run after it
+}
+
+func newStore(frames int) store {
+	return store{make([]packet.Packet, frames), make([]packet.Frame, frames), make([]run, frames)}
+}
+
+// write links the packets of some lanes, and returns the first one's frame and their bytes.
+func (s *store) write(byLane *[lane.Width]packet.Packet, lanes lane.Mask) (first packet.Frame, bytes uint64) {
+	packets := s.packets
+	behind, link := s.behind[:len(packets)], &first
+	for ; lanes != 0; lanes &= lanes - 1 {
+		p := &byLane[bits.TrailingZeros64(lanes)&lane.Last]
+		f := p.Frame
+		packets[f], *link, link = *p, f, &behind[f]
+		bytes += uint64(p.Len)
+	}
+	return first, bytes
+}
+
+// read fills list with the packets from frame f on, and returns the frame behind them.
+func (s *store) read(list []packet.Packet, f packet.Frame) packet.Frame {
+	packets := s.packets
+	behind := s.behind[:len(packets)]
+	for i := range list {
+		list[i], f = packets[f], behind[f]
+	}
+	return f
 }
 
 // The halves of queue.count.
@@ -42,7 +75,7 @@ type queue struct {
 	// deepest is the highest that count's low half has been.
 	deepest atomic.Uint32
 	shaper  shaper
-	// head and tail are the server's own list. All of it is older than all of the inbox.
+	// head and tail are the server's own list of runs. All of it is older than all of the inbox.
 	head, tail packet.Frame
 }
 
@@ -72,12 +105,11 @@ func (q *queue) reserve(t *TM, n int64, depth uint32) (length, fit, got int64) {
 	}
 }
 
-// publish hands a run of linked slots to the server.
-func (q *queue) publish(slots []slot, first, last packet.Frame) {
-	slots[first].last, slots[last].next = last, none
+// publish hands a run to the server.
+func (q *queue) publish(runs []run, first packet.Frame) {
 	for {
 		top := q.inbox.Load()
-		slots[first].below = top
+		runs[first].next = top
 		if q.inbox.CompareAndSwap(top, first) {
 			return
 		}
@@ -85,20 +117,34 @@ func (q *queue) publish(slots []slot, first, last packet.Frame) {
 }
 
 // collect moves the inbox to the end of the server's list, and reports whether that holds a packet.
-func (q *queue) collect(slots []slot) bool {
+func (q *queue) collect(runs []run) bool {
 	if q.inbox.Load() == none {
 		return q.head != none
 	}
-	first := q.inbox.Swap(none)
-	last := slots[first].last
-	for older := slots[first].below; older != none; first, older = older, slots[older].below {
-		slots[slots[older].last].next = first
+	newest, oldest := q.inbox.Swap(none), packet.Frame(none)
+	for f := newest; f != none; {
+		runs[f].next, oldest, f = oldest, f, runs[f].next
 	}
 	if q.head == none {
-		q.head = first
+		q.head = oldest
 	} else {
-		slots[q.tail].next = first
+		runs[q.tail].next = oldest
 	}
-	q.tail = last
+	q.tail = newest
 	return true
+}
+
+// pop fills list from the first run, which has at least that many packets.
+func (q *queue) pop(s *store, list []packet.Packet) {
+	r, n := s.runs[q.head], uint32(len(list))
+	rest := s.read(list, q.head)
+	if n == r.packets {
+		q.head = r.next
+		return
+	}
+	r.packets, r.found = r.packets-n, r.found+n
+	s.runs[rest], q.head = r, rest
+	if r.next == none {
+		q.tail = rest
+	}
 }

@@ -274,7 +274,7 @@ func TestQueueingAllocatesNothing(t *testing.T) {
 		}
 		w.Enqueue(l.port, b, ^w.Admit(l.port, b, lane.First(64), 64, l.now), l.now)
 		l.now += int64(time.Second)
-		b.N = 0
+		b.Reset()
 		w.Dequeue(w.Serving()[0], b, 64, l.now)
 		w.Done()
 	})

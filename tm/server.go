@@ -67,8 +67,10 @@ func (w *Worker) Drain(each func(packet.Packet)) {
 	for _, p := range w.Serving() {
 		for n := range p.queues {
 			q := &p.queues[n]
-			for q.collect(w.tm.slots); q.head != none; q.head = w.tm.slots[q.head].next {
-				each(w.tm.slots[q.head].packet)
+			for q.collect(w.tm.store.runs) {
+				var one [1]packet.Packet
+				q.pop(&w.tm.store, one[:])
+				each(one[0])
 			}
 			q.count.Store(0)
 		}

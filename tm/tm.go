@@ -42,7 +42,7 @@ type Config struct {
 // TM is the traffic manager of one switch.
 type TM struct {
 	config   Config
-	slots    []slot // by frame
+	store    store
 	workers  []*Worker
 	ports    index[Port]
 	replicas index[[]Replica]
@@ -74,7 +74,7 @@ func New(c Config) (*TM, error) {
 		c.Wake = func(int) {}
 	}
 	t := &TM{
-		config: c, slots: make([]slot, c.Frames),
+		config: c, store: newStore(c.Frames),
 		defaults: QueueConfig{Depth: DefaultDepth}, multicast: newReplication(),
 	}
 	t.capacity.Store(int64(c.Frames))
