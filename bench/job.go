@@ -54,9 +54,9 @@ func (e ProgramError) Unwrap() error { return e.error }
 
 // offering is one set of packets.
 type offering struct {
-	name    string
-	flows   int
-	packets traffic.Set
+	name     string
+	distinct traffic.Set
+	packets  traffic.Set // the loop, in which those may come many times
 }
 
 // read returns the job's program and commands, and the packets that its files hold, if any.
@@ -77,12 +77,12 @@ func (j Job) read() (s rig.Subject, given *offering, err error) {
 			return s, nil, err
 		}
 		if packets.Len() > 0 {
-			given = &offering{"script", packets.Len(), j.loop(packets)}
+			given = &offering{"script", packets, j.loop(packets)}
 		}
 	}
 	if j.Capture != "" {
 		packets, err := traffic.ReadCapture(j.Capture, j.Port)
-		return s, &offering{"capture", packets.Len(), packets}, err
+		return s, &offering{"capture", packets, packets}, err
 	}
 	return s, given, nil
 }

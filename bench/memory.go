@@ -21,7 +21,7 @@ import (
 
 const (
 	defaultSize = 64
-	// rivalPackets is how many packets bmv2 is timed on.
+	// bmv2 is timed on rivalPackets packets, or up to twice as many.
 	rivalPackets = 10_000
 )
 
@@ -61,7 +61,7 @@ func (b *Bench) InMemory(ctx context.Context, m Memory) (*Report, error) {
 		run, _, err := timeSwitch(ctx, sw, o, m.Duration)
 		if err == nil && rival != nil {
 			b.say("measuring %s on %s", o.name, rival.Switch)
-			run.BMv2, err = timeRival(ctx, rival, subject, o.packets, slices.Collect(maps.Keys(run.Sent)))
+			run.BMv2, err = timeRival(ctx, rival, subject, o.distinct, slices.Collect(maps.Keys(run.Sent)))
 		}
 		if err != nil {
 			return nil, err
@@ -92,7 +92,7 @@ func (b *Bench) offerings(ctx context.Context, sw *rig.Switch, j Job, given *off
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, offering{fmt.Sprint(size, " bytes"), packets.Len(), j.loop(packets)})
+		all = append(all, offering{fmt.Sprint(size, " bytes"), packets, j.loop(packets)})
 	}
 	return all, nil
 }
@@ -122,7 +122,7 @@ func timeSwitch(ctx context.Context, sw *rig.Switch, o offering, d time.Duration
 	}
 	after := sw.Engine.Totals()
 	run := report.Run{
-		Name: o.name, Flows: o.flows, MeanBytes: report.Round(o.packets.MeanLength()), Spread: report.SpreadOf(own.Rounds),
+		Name: o.name, Flows: o.distinct.Len(), MeanBytes: report.Round(o.packets.MeanLength()), Spread: report.SpreadOf(own.Rounds),
 		Copied: after.Copied - before.Copied, Sent: increases(sentBefore, sw.Sent()), Drops: increases(before.Drops, after.Drops),
 	}
 	run.Totals = report.Totals{
@@ -146,7 +146,8 @@ func increases[K comparable](before, after map[K]uint64) map[K]uint64 {
 }
 
 func timeRival(ctx context.Context, rival *bmv2.Binary, s rig.Subject, packets traffic.Set, ports []uint32) (*report.Rival, error) {
-	packets = packets.Shuffled(rivalPackets, rand.New(rand.NewPCG(1, 1))).First(rivalPackets)
+	// Where it can, it gets each packet equally often, so that its share forwarded must equal bmx's.
+	packets = packets.Shuffled(rivalPackets, rand.New(rand.NewPCG(1, 1))).First(2 * rivalPackets)
 	r, err := rival.InMemory(ctx, bmv2.Job{Program: s.Program.JSON, Commands: s.Commands, Packets: packets, Ports: ports})
 	return &report.Rival{NsPerPacket: report.Round(report.Ratio(float64(r.CPU), float64(r.In))), PacketsIn: r.In, PacketsOut: r.Out}, err
 }

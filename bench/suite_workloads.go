@@ -79,7 +79,7 @@ func (r *suiteRun) runWorkload(ctx context.Context, spec workload.Spec) error {
 		defer other.Close()
 		sides = append(sides, measure.OnCPU(other.Forward))
 	}
-	run, results, err := timeSwitch(ctx, sw, offering{spec.Name, w.Traffic.Len(), w.Traffic}, r.Duration, sides...)
+	run, results, err := timeSwitch(ctx, sw, offering{spec.Name, w.Traffic, w.Traffic}, r.Duration, sides...)
 	if err != nil {
 		return err
 	}
@@ -125,7 +125,7 @@ func (r *suiteRun) runProgram(ctx context.Context, name string, job Job) error {
 	run, _, err := timeSwitch(ctx, sw, offerings[0], r.Duration)
 	if err == nil && r.rival != nil {
 		r.say("%s on bmv2", name)
-		run.BMv2, err = timeRival(ctx, r.rival, subject, offerings[0].packets, slices.Collect(maps.Keys(run.Sent)))
+		run.BMv2, err = timeRival(ctx, r.rival, subject, offerings[0].distinct, slices.Collect(maps.Keys(run.Sent)))
 	}
 	run.Name = name
 	r.add(run)

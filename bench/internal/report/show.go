@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -153,10 +154,14 @@ func rivalSection(runs []Run) page.Section {
 		if run.BMv2 == nil {
 			continue
 		}
+		ours := Ratio(float64(run.PacketsOut), float64(run.PacketsIn))
+		theirs := Ratio(float64(run.BMv2.PacketsOut), float64(run.BMv2.PacketsIn))
+		if math.Abs(ours-theirs) > 0.01 {
+			s.Notes = append(s.Notes, run.Name+": the two forwarded different shares, so they did not do quite the same work.")
+		}
 		s.Rows = append(s.Rows, []string{
 			run.Name, page.Number(Ratio(1e9, run.NsPerPacket)), page.Number(Ratio(1e9, run.BMv2.NsPerPacket)), page.Number(run.Speedup()),
-			percent(Ratio(float64(run.PacketsOut), float64(run.PacketsIn))),
-			percent(Ratio(float64(run.BMv2.PacketsOut), float64(run.BMv2.PacketsIn))),
+			percent(ours), percent(theirs),
 		})
 		plot.Labels, plot.Series[0].Values = append(plot.Labels, run.Name), append(plot.Series[0].Values, run.Speedup())
 	}
