@@ -1,26 +1,118 @@
 package emit
 
 import (
-	"math/bits"
-
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/kernel"
+	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
-var comparisons = map[ir.Op]func(l lane.List, m lane.Mask, a, b *column) lane.Mask{
-	ir.Eq: kernel.Equal, ir.Lt: kernel.Less, ir.LtSigned: kernel.LessSigned,
+// condition picks the packets that pass all its parts, or with negated the others. It is data and
+// not a tree of closures, because an indirect call costs more than most of these parts do.
+type condition struct {
+	loop    *loop // runs first, and for every packet
+	masks   []maskPart
+	length  uint64 // the least that a packet has
+	tests   []test
+	negated bool
+	state   *run.State
 }
 
-var withins = map[byte]func(l lane.List, m lane.Mask, c *column, off, mask, low, span uint64) lane.Mask{
-	'C': kernel.WithinColumn, 'H': kernel.WithinHeader, 'R': kernel.WithinRecord,
+type maskPart struct {
+	mask *lane.Mask
+	flip lane.Mask
 }
 
-// test returns a closure that finds the packets for which x, which is 0 or 1, holds. It adds no op:
-// the closure computes what it needs, for the packets that it is asked about.
-func (e *emitter) test(x *ir.Expr) (t test) {
+func (c *condition) pick(m lane.Mask) lane.Mask {
+	yes := m
+	if c.loop != nil {
+		yes = c.loop.run(m)
+	}
+	for _, part := range c.masks {
+		yes &= *part.mask ^ part.flip
+	}
+	if s := c.state; s.MinLen < c.length && yes != 0 {
+		yes &^= kernel.WithinColumn(s.List(yes), yes, &s.Len, 0, all, 0, c.length-1)
+	}
+	for _, t := range c.tests {
+		if yes != 0 {
+			yes = t(yes)
+		}
+	}
+	if c.negated {
+		return m &^ yes
+	}
+	return yes
+}
+
+// condition returns what finds the packets for which x, which is 0 or 1, holds. It adds no op: it
+// computes what it needs, for the packets that it is asked about.
+func (e *emitter) condition(x *ir.Expr) *condition {
 	defer func(inUse int) { e.inUse = inUse }(e.inUse)
-	ops := e.nested(func() { t = e.lastTest(x) })
+	c := &condition{state: e.State}
+	if c.negated = isNot(x) || x.Op == ir.Or && ir.IsTest(x) || isShort(x); c.negated {
+		x = ir.Not(x)
+	}
+	if e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x) {
+		c.loop = e.loop(body{test: x})
+	} else {
+		e.require(c, x, true)
+	}
+	return c
+}
+
+func isNot(x *ir.Expr) bool { return x.Op == ir.Xor && x.B.Is(1) }
+
+func isShort(x *ir.Expr) bool { return x.Op == ir.Lt && x.A.Op == ir.Len && x.B.Op == ir.Const }
+
+// require adds to a condition that x holds, or that it does not.
+func (e *emitter) require(c *condition, x *ir.Expr, holds bool) {
+	flip := all
+	if holds {
+		flip = 0
+	}
+	switch {
+	case x.Op == ir.Const:
+		if x.Is(1) != holds {
+			c.masks = append(c.masks, maskPart{new(lane.Mask), 0})
+		}
+	case isNot(x):
+		e.require(c, x.A, !holds)
+	case x.Op == ir.Read && x.Var.IsFlag():
+		c.masks = append(c.masks, maskPart{e.flag(x.Var), flip})
+	case x.Op == ir.Valid:
+		c.masks = append(c.masks, maskPart{&e.header(x.At.Header).Valid, flip})
+	case isShort(x) && !holds:
+		c.length = max(c.length, x.B.K)
+	case e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x):
+		c.tests = append(c.tests, flipped(e.loop(body{test: x}).run, flip))
+	case ir.IsTest(x) && (x.Op == ir.And && holds || x.Op == ir.Or && !holds):
+		e.require(c, x.A, holds)
+		e.require(c, x.B, holds)
+	default:
+		c.tests = append(c.tests, flipped(e.test(x), flip))
+	}
+}
+
+func flipped(t test, flip lane.Mask) test {
+	if flip == 0 {
+		return t
+	}
+	return func(m lane.Mask) lane.Mask { return m &^ t(m) }
+}
+
+// test returns a closure for a part that is more than a mask.
+func (e *emitter) test(x *ir.Expr) (t test) {
+	switch {
+	case !ir.IsTest(x):
+		return flipped(e.test(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}), all)
+	case x.Op == ir.And || x.Op == ir.Or || isShort(x):
+		return e.condition(x).pick
+	case x.Op == ir.Xor:
+		a, b := e.condition(x.A), e.condition(x.B)
+		return func(m lane.Mask) lane.Mask { return a.pick(m) ^ b.pick(m) }
+	}
+	ops := e.nested(func() { t = e.compare(x) })
 	if len(ops) == 0 {
 		return t
 	}
@@ -28,106 +120,5 @@ func (e *emitter) test(x *ir.Expr) (t test) {
 	return func(m lane.Mask) lane.Mask {
 		runAll(ops, m)
 		return last(m)
-	}
-}
-
-func (e *emitter) lastTest(x *ir.Expr) test {
-	switch {
-	case x.Op == ir.Const:
-		k := -x.K
-		return func(m lane.Mask) lane.Mask { return m & k }
-	case e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x):
-		return e.loop(body{test: x})
-	case !ir.IsTest(x):
-		return not(e.compare(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}))
-	case x.Op == ir.Read:
-		flag := e.flag(x.Var)
-		return func(m lane.Mask) lane.Mask { return m & *flag }
-	case x.Op == ir.Valid:
-		h := e.header(x.At.Header)
-		return func(m lane.Mask) lane.Mask { return m & h.Valid }
-	case x.Op == ir.And:
-		return and(e.test(x.A), e.test(x.B))
-	case x.Op == ir.Or:
-		return not(and(not(e.test(x.A)), not(e.test(x.B))))
-	case x.Op == ir.Xor && x.B.Is(1):
-		return not(e.test(x.A))
-	case x.Op == ir.Xor:
-		a, b := e.test(x.A), e.test(x.B)
-		return func(m lane.Mask) lane.Mask { return a(m) ^ b(m) }
-	}
-	return e.compare(x)
-}
-
-func not(t test) test { return func(m lane.Mask) lane.Mask { return m &^ t(m) } }
-
-func and(a, b test) test {
-	return func(m lane.Mask) lane.Mask {
-		if m = a(m); m == 0 {
-			return 0
-		}
-		return b(m)
-	}
-}
-
-func (e *emitter) compare(x *ir.Expr) test {
-	s := e.State
-	switch {
-	case x.Op == ir.Lt && x.A.Op == ir.Const && x.A.K < all:
-		return not(e.compare(&ir.Expr{Op: ir.Lt, A: x.B, B: ir.NewConst(x.A.K + 1)}))
-	case x.Op == ir.Lt && x.A.Op == ir.Len && x.B.Op == ir.Const:
-		need := x.B.K
-		return func(m lane.Mask) lane.Mask {
-			if s.MinLen >= need {
-				return 0
-			}
-			return kernel.WithinColumn(s.List(m), m, &s.Len, 0, all, 0, need-1)
-		}
-	case x.Op != ir.LtSigned && x.B.Op == ir.Const:
-		return e.compareWith(x.Op, x.A, x.B.K)
-	case x.Op == ir.Eq && x.A.Op == ir.Fold && x.A.A.Op == ir.Span && x.B.Op == ir.Load && isTwoBytes(x.B.At):
-		w, field := e.window(x.A.A), e.place(x.B.At)
-		return func(m lane.Mask) lane.Mask {
-			w.find(m)
-			base, off := field.read(m)
-			return kernel.SumMatches(s.List(m), m, base, off, &w.Window)
-		}
-	}
-	compare, a, b := comparisons[x.Op], e.column(x.A), e.column(x.B)
-	return func(m lane.Mask) lane.Mask { return compare(s.List(m), m, a, b) }
-}
-
-func isTwoBytes(at ir.Bits) bool { return at.Width == 16 && at.Off%8 == 0 }
-
-// compareWith compares a field with a constant where the field lies, by moving the constant instead.
-func (e *emitter) compareWith(op ir.Op, x *ir.Expr, k uint64) test {
-	t := single(x)
-	low, span := k, uint64(0)
-	if op == ir.Lt {
-		low, span = 0, k-1
-	}
-	// The order of values survives the rotation unless that carries some of their bits round.
-	back := -t.Rot & 63
-	if low&^t.Mask != 0 || op == ir.Lt && bits.Len64(t.Mask|span)+back > 64 {
-		t, back = term{Source: &ir.Expr{Op: ir.Or, A: x, B: ir.NewConst(0), Ones: x.Ones}, Mask: all}, 0
-	}
-	mask, low, span := bits.RotateLeft64(t.Mask, back), bits.RotateLeft64(low, back), span<<back
-	s, within, o := e.State, withins[kindOf(t)], e.operands([]term{t})
-	compare := func(m lane.Mask) lane.Mask {
-		o.find(m)
-		return within(s.List(m), m, o.terms[0].Col, o.terms[0].Off, mask, low, span)
-	}
-	seen, _, _ := e.tagOf(t.Source)
-	if seen == nil {
-		return compare
-	}
-	return func(m lane.Mask) lane.Mask {
-		switch {
-		case m&^seen.lanes != 0 || (seen.or^seen.and)&mask != 0:
-			return compare(m)
-		case seen.or&mask-low <= span:
-			return m
-		}
-		return 0
 	}
 }

@@ -192,8 +192,7 @@ func (e *emitter) args(args []*ir.Expr) (columns []*column) {
 		columns, together = append(columns, d), append(together, output{d, arg})
 	}
 	if len(together) > 0 {
-		run := e.loop(body{outputs: together})
-		e.add(func(m lane.Mask) { run(m) })
+		e.addLoop(e.loop(body{outputs: together}))
 	}
 	return columns
 }

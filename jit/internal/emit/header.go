@@ -22,15 +22,10 @@ func (e *emitter) placement(in *ir.Instr) {
 }
 
 func (e *emitter) extract(in *ir.Instr) {
-	h, deparsers := e.header(in.At.Header), e.Deparsers
+	s, h, deparsers := e.State, e.header(in.At.Header), e.Deparsers
 	ranks := make([]int, len(deparsers))
 	for i, d := range deparsers {
 		ranks[i] = d.Rank(h)
-	}
-	announce := func(m lane.Mask) {
-		for i, d := range deparsers {
-			d.Extracting(m, ranks[i])
-		}
 	}
 	if h.MaxExtra > 0 {
 		bytes := e.column(in.Args[1])
@@ -39,14 +34,14 @@ func (e *emitter) extract(in *ir.Instr) {
 	if in.Args[0].Op == ir.Const {
 		off := in.Args[0].K
 		e.add(func(m lane.Mask) {
-			announce(m)
+			s.Extracting(m, ranks)
 			h.Extract(m, off)
 		})
 		return
 	}
 	off := e.column(in.Args[0])
 	e.add(func(m lane.Mask) {
-		announce(m)
+		s.Extracting(m, ranks)
 		h.ExtractAt(m, off)
 	})
 }

@@ -33,11 +33,15 @@ var emitters = map[ir.Kind]func(*emitter, *ir.Instr){
 
 func (e *emitter) assign(in *ir.Instr) {
 	if v := in.Outs[0]; v.IsFlag() {
-		flag, holds := e.flag(v), e.test(in.Args[0])
-		e.add(func(m lane.Mask) { *flag = holds(m) | *flag&^m })
+		e.setFlag(v, e.condition(in.Args[0]))
 	} else {
 		e.into(e.Column(v), in.Args[0])
 	}
+}
+
+func (e *emitter) setFlag(v *ir.Var, holds *condition) {
+	flag := e.flag(v)
+	e.add(func(m lane.Mask) { *flag = holds.pick(m) | *flag&^m })
 }
 
 func (e *emitter) function(in *ir.Instr) {

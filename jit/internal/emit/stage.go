@@ -21,9 +21,9 @@ type stage struct {
 
 type block struct {
 	ops     []op
-	test    test // nil sends all packets to yes
-	yes, no int  // -1 if the last op has sent them on
-	lowest  int  // the first block that packets may wait at afterwards
+	test    *condition // nil sends all packets to yes
+	yes, no int        // -1 if the last op has sent them on
+	lowest  int        // the first block that packets may wait at afterwards
 	region  *region
 }
 
@@ -79,7 +79,7 @@ func (x *Machine) runBlocks(s *stage, first, end int, inRegion bool) {
 			o(m)
 		}
 		if b.test != nil {
-			yes := b.test(m)
+			yes := b.test.pick(m)
 			s.send(b.yes, yes)
 			s.send(b.no, m&^yes)
 		} else if b.yes >= 0 {
@@ -132,7 +132,7 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 }
 
 // block emits a block's instructions. It returns the test of its branch, if that is fused with them.
-func (e *emitter) block(b *ir.Block) test {
+func (e *emitter) block(b *ir.Block) *condition {
 	for i := 0; i < len(b.Instrs); {
 		group := b.Group(i)
 		e.begin(group[0])
@@ -165,7 +165,7 @@ func (e *emitter) end(in *ir.Instr, s *stage, b *block, succs []int) {
 	e.begin(in)
 	switch in.Kind {
 	case ir.Branch:
-		b.test, b.yes, b.no = e.test(in.Args[0]), succs[0], succs[1]
+		b.test, b.yes, b.no = e.condition(in.Args[0]), succs[0], succs[1]
 	case ir.Switch:
 		e.choose(in.Args[0], s, succs)
 	case ir.Exit, ir.Fork:

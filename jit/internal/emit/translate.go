@@ -19,15 +19,16 @@ type translator struct {
 	sites   []*site
 	general bool
 
-	vars  map[*ir.Var]value
-	bases map[any]value // by site, or by column in the quick version
+	vars   map[*ir.Var]value
+	hashes map[*ir.Instr]value // those computed along with an earlier one
+	bases  map[any]value       // by site, or by column in the quick version
 }
 
 // newTranslator is for the quick version, or for the general one if it is given the quick one's sites.
 func newTranslator(e *emitter, work body, sites []*site) *translator {
 	return &translator{
 		Loop: new(native.Loop), e: e, work: work, sites: sites, general: sites != nil,
-		vars: map[*ir.Var]value{}, bases: map[any]value{},
+		vars: map[*ir.Var]value{}, hashes: map[*ir.Instr]value{}, bases: map[any]value{},
 	}
 }
 

@@ -46,9 +46,9 @@ func (e *emitter) into(d *column, x *ir.Expr) {
 			}
 		})
 	case ir.IsTest(x):
-		holds := e.test(x)
+		holds := e.condition(x)
 		e.add(func(m lane.Mask) {
-			yes := holds(m)
+			yes := holds.pick(m)
 			kernel.Spread(s.List(m), d, yes)
 		})
 	case x.Op == ir.Read || x.Op == ir.Len:
@@ -86,10 +86,10 @@ func (e *emitter) operator(d *column, x *ir.Expr, mask uint64) {
 }
 
 func (e *emitter) mux(d *column, x *ir.Expr) {
-	holds := e.test(x.A)
+	holds := e.condition(x.A)
 	yes, no := e.nested(func() { e.into(d, x.B) }), e.nested(func() { e.into(d, x.C) })
 	e.add(func(m lane.Mask) {
-		some := holds(m)
+		some := holds.pick(m)
 		if some != 0 {
 			runAll(yes, some)
 		}

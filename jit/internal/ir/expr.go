@@ -9,6 +9,7 @@ type Var struct {
 	ID    int
 	Name  string
 	Width int
+	Temp  bool // it is set once, just before it is used
 	Input bool // the caller fills it before a stage runs
 }
 

@@ -60,6 +60,8 @@ func NewMux(cond, yes, no *Expr) *Expr {
 		return no
 	case yes.Is(1) && no.Is(0):
 		return cond
+	case yes.Is(0) && no.Is(1):
+		return Not(cond)
 	case cond.Op == Xor && cond.B.Is(1):
 		return NewMux(cond.A, no, yes)
 	case cond.Op == Lt && Equal(cond.A, yes) && Equal(cond.B, no):
@@ -102,6 +104,8 @@ func withConst(op Op, a *Expr, k uint64) *Expr {
 		return NewConst(1)
 	case op == Eq && k&^a.Ones != 0:
 		return NewConst(0)
+	case op == Eq && a.Op == Mux && a.B.Op == Const && a.C.Op == Const:
+		return NewMux(a.A, BinaryK(Eq, a.B, k), BinaryK(Eq, a.C, k))
 	case op == Eq && a.IsBool():
 		return BinaryK(Xor, a, k^1)
 	}

@@ -30,3 +30,21 @@ func IsPerPacket(x *Expr) bool {
 	x.Walk(func(e *Expr) { hasTag = hasTag || e.Op == Param && e.K == 0 })
 	return !hasTag
 }
+
+// SplitCondition returns the part of a conjunction that a loop should test, or nil, and the rest.
+func SplitCondition(cond *Expr) (perPacket, rest *Expr) {
+	switch {
+	case IsPerPacket(cond):
+		return cond, NewConst(1)
+	case cond.Op != And || !IsTest(cond):
+		return nil, cond
+	}
+	a, restOfA := SplitCondition(cond.A)
+	b, restOfB := SplitCondition(cond.B)
+	if perPacket = a; a == nil {
+		perPacket = b
+	} else if b != nil {
+		perPacket = Binary(And, a, b)
+	}
+	return perPacket, Binary(And, restOfA, restOfB)
+}

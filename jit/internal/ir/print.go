@@ -51,6 +51,9 @@ func (e *Expr) String() string {
 
 func (in *Instr) String() string {
 	var s strings.Builder
+	if in.Joined {
+		s.WriteString("+ ")
+	}
 	if len(in.Outs) > 0 {
 		fmt.Fprint(&s, in.Outs, " = ")
 	}

@@ -32,6 +32,13 @@ func (u *Unit) NewVar(name string, width int) *Var {
 	return u.Vars[len(u.Vars)-1]
 }
 
+// NewTemp adds a temporary.
+func (u *Unit) NewTemp(width int) *Var {
+	v := u.NewVar("t", width)
+	v.Temp = true
+	return v
+}
+
 // NewBlock adds an empty block, which has no End yet.
 func (u *Unit) NewBlock() *Block {
 	u.blocks++

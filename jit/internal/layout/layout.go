@@ -101,7 +101,7 @@ func (p *Plan) placeHeaders(blocks []*ir.Block) {
 	for _, b := range blocks {
 		for _, in := range b.All() {
 			used = append(used, in.At.Header)
-			if _, seen := p.Offsets[in.At.Header]; in.Kind == ir.Extract && in.Args[0].Op == ir.Const && !seen {
+			if off, seen := p.Offsets[in.At.Header]; in.Kind == ir.Extract && in.Args[0].Op == ir.Const && (!seen || in.Args[0].K < off) {
 				p.Offsets[in.At.Header] = in.Args[0].K
 			}
 			for _, arg := range in.Args {

@@ -78,6 +78,9 @@ func isolate(u *ir.Unit, b *ir.Block, written map[any]bool) {
 			i += len(group)
 			continue
 		}
+		if len(group) == len(b.Instrs) {
+			return
+		}
 		cut, rest := cmp.Or(i, len(group)), u.NewBlock()
 		rest.Instrs, rest.End, rest.Succs, rest.To = b.Instrs[cut:], b.End, b.Succs, b.To
 		b.Instrs, b.To = slices.Clip(b.Instrs[:cut]), nil
@@ -114,13 +117,14 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 	loops = union(loops)
 	var spans []Span
 	for _, use := range uses {
+		// One instruction or fused loop takes its lanes in order by itself, unless they come back to it.
+		inOrder := use.End-use.First == 1
 		for _, loop := range loops {
 			if use.overlaps(loop) {
-				use.Span = use.with(loop)
+				use.Span, inOrder = use.with(loop), false
 			}
 		}
-		// One instruction or fused loop takes its lanes in order by itself.
-		if use.writes && use.End-use.First > 1 {
+		if use.writes && !inOrder {
 			spans = append(spans, use.Span)
 		}
 		s.Locked, s.Ordered = s.Locked.with(use.Span), true

@@ -79,7 +79,7 @@ func (l *Lowerer) newMessage(algorithm string) *message {
 // take a path of their own, on which the message has a fixed shape.
 func (l *Lowerer) hash(m *message, use func(*Num)) {
 	if m.Payload {
-		cursor := ir.NewRead(l.cursor)
+		cursor := l.position()
 		m.values = append(m.values, cursor, l.limited(ir.Binary(ir.Sub, ir.NewLen(), cursor)))
 	}
 	path := func(shape ir.Message) func() {

@@ -165,6 +165,6 @@ func (l *Lowerer) lookahead(off, width int) *Num {
 		l.Failf("lookahead is used outside a parser")
 	}
 	return bitsOf(off, width, func(off, width int) *ir.Expr {
-		return &ir.Expr{Op: ir.Peek, A: ir.NewRead(l.cursor), At: ir.Bits{Off: off, Width: width}, Ones: ir.LowBits(width)}
+		return &ir.Expr{Op: ir.Peek, A: l.position(), At: ir.Bits{Off: off, Width: width}, Ones: ir.LowBits(width)}
 	})
 }

@@ -53,6 +53,7 @@ type Lowerer struct {
 
 	cursor, record, member, exited *ir.Var
 
+	offset int              // the cursor, where the parser knows it; its variable is then not kept up
 	local  func(n int) *Num // the parameters of the action being lowered
 	reject func(code *Num)  // set inside a parser
 }
@@ -79,7 +80,7 @@ func New(inst *state.Instance, opts Options) *Lowerer {
 	u := new(ir.Unit)
 	u.NewStage("ingress")
 	l := &Lowerer{
-		Unit: u, Instance: inst, Program: inst.Program, opts: opts,
+		Unit: u, Instance: inst, Program: inst.Program, opts: opts, offset: anyOffset,
 		vars: map[program.FieldRef][]*ir.Var{}, next: map[*program.Stack]*ir.Var{}, sections: map[string]int{},
 		cursor: u.NewVar("cursor", 24), record: u.NewVar("record", 64), member: u.NewVar("member", 64),
 		exited:      u.NewVar("exited", 1),
@@ -164,7 +165,7 @@ func (l *Lowerer) assign(v *ir.Var, e *ir.Expr) {
 func (l *Lowerer) Temps(width int) []*ir.Var {
 	vars := make([]*ir.Var, wordsFor(width))
 	for i := range vars {
-		vars[i] = l.Unit.NewVar("t", max(2, min(64, width-64*i)))
+		vars[i] = l.Unit.NewTemp(max(2, min(64, width-64*i)))
 	}
 	return vars
 }

@@ -1,8 +1,6 @@
 package lower
 
 import (
-	"math/big"
-
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
@@ -32,19 +30,29 @@ func (l *Lowerer) Parse(p *program.Parser) {
 	l.assign(turns, ir.NewConst(0))
 
 	done := l.Unit.NewBlock()
-	blocks := map[*program.State]*ir.Block{nil: done}
-	for _, s := range p.States {
-		blocks[s] = l.Unit.NewBlock()
-	}
 	l.reject = func(code *Num) {
 		l.SetField(l.ParserError, code)
 		l.noteError()
-		l.jump(done)
+		l.jump(l.leaving(done))
 	}
-	l.jump(blocks[p.Start])
 	heads := loopHeads(p)
-	for _, s := range p.States {
-		l.block, l.place = blocks[s], s.Place
+	states := &stateCopies{unit: l.Unit, heads: heads, copies: map[*program.State][]*stateCopy{}}
+	goTo := func(next *program.State) *ir.Block {
+		if next == nil {
+			return l.leaving(done)
+		}
+		c := states.at(next, l.offset)
+		if c.offset == anyOffset {
+			return l.leaving(c.block)
+		}
+		return c.block
+	}
+	l.offset = 0
+	l.jump(goTo(p.Start))
+	for i := 0; i < len(states.all); i++ {
+		c := states.all[i]
+		s := c.state
+		l.block, l.place, l.offset = c.block, s.Place, c.offset
 		l.Note(ir.Event{Kind: "state", Name: s.Name})
 		if heads[s] {
 			l.assign(turns, ir.BinaryK(ir.Add, ir.NewRead(turns), 1))
@@ -55,32 +63,10 @@ func (l *Lowerer) Parse(p *program.Parser) {
 			l.parserOp(op)
 		}
 		l.place = s.Place
-		l.transition(s, blocks)
+		l.transition(s, goTo)
 	}
-	l.block, l.reject = done, nil
+	l.block, l.reject, l.offset = done, nil, anyOffset
 	l.verifyChecksums()
-}
-
-// loopHeads returns states of which every loop has at least one.
-func loopHeads(p *program.Parser) map[*program.State]bool {
-	heads, seen, onPath := map[*program.State]bool{}, map[*program.State]bool{nil: true}, map[*program.State]bool{}
-	var visit func(*program.State)
-	visit = func(s *program.State) {
-		if onPath[s] {
-			heads[s] = true
-		}
-		if seen[s] {
-			return
-		}
-		seen[s], onPath[s] = true, true
-		for _, c := range s.Cases {
-			visit(c.Next)
-		}
-		visit(s.Default)
-		onPath[s] = false
-	}
-	visit(p.Start)
-	return heads
 }
 
 func (l *Lowerer) rejectWith(name string) { l.reject(Const(l.Program.Errors[name])) }
@@ -93,12 +79,7 @@ func (l *Lowerer) rejectIf(cond *ir.Expr, name string) {
 
 // need rejects the packets that have fewer bytes left.
 func (l *Lowerer) need(bytes *ir.Expr) {
-	l.rejectIf(ir.Binary(ir.Lt, ir.NewLen(), ir.Binary(ir.Add, ir.NewRead(l.cursor), bytes)), "PacketTooShort")
-}
-
-func (l *Lowerer) consume(bytes *ir.Expr) {
-	// need has bounded the sum by the packet's length, so it takes no mask.
-	l.Emit(ir.Instr{Kind: ir.Assign, Outs: []*ir.Var{l.cursor}, Args: []*ir.Expr{ir.Binary(ir.Add, ir.NewRead(l.cursor), bytes)}})
+	l.rejectIf(ir.Binary(ir.Lt, ir.NewLen(), ir.Binary(ir.Add, l.position(), bytes)), "PacketTooShort")
 }
 
 // wholeBytes turns bits into bytes, and rejects the packets for which there is a remainder.
@@ -111,7 +92,12 @@ func (l *Lowerer) wholeBytes(bits *Num) *ir.Expr {
 func (l *Lowerer) parserOp(op *program.ParserOp) {
 	switch op.Kind {
 	case program.Extract:
-		l.withHeader(op.Args[0], func(h *program.Header) { l.extract(h, op.Args[1:]) })
+		before, after := l.offset, l.offset
+		l.withHeader(op.Args[0], func(h *program.Header) {
+			l.extract(h, op.Args[1:])
+			after, l.offset = l.offset, before // the elements of a stack all end alike
+		})
+		l.offset = after
 	case program.Set:
 		l.set(op.Args[0], op.Args[1])
 	case program.Verify:
@@ -158,87 +144,8 @@ func (l *Lowerer) extract(h *program.Header, length []*program.Expr) {
 	l.need(size)
 	l.rejectIf(ir.Binary(ir.Lt, ir.NewConst(uint64(h.Type.MaxVarbit)), extra), "HeaderTooShort")
 	l.excludeSiblings(h)
-	l.Emit(ir.Instr{Kind: ir.Extract, At: ir.Bits{Header: h}, Args: []*ir.Expr{ir.NewRead(l.cursor), extra}})
+	l.Emit(ir.Instr{Kind: ir.Extract, At: ir.Bits{Header: h}, Args: []*ir.Expr{l.position(), extra}})
 	l.tighten(h)
 	l.consume(size)
 	l.noteHeader("extract", h)
-}
-
-// transition tries the cases in order. The key is compared without the padding that the JSON gives it.
-func (l *Lowerer) transition(s *program.State, blocks map[*program.State]*ir.Block) {
-	var parts []part
-	width := 0
-	for _, e := range s.Key {
-		parts, width = append(parts, part{Low(l.Number(e), e.Width), e.Width}), width+e.Width
-	}
-	cases := s.Cases
-	if len(parts) == 0 {
-		cases = nil
-	}
-	key := known(width, l.concat(parts)...)
-	if len(cases) > 1 {
-		key = l.Let(key)
-	}
-	for _, c := range cases {
-		mask := allOnes(width)
-		if c.Mask != nil {
-			mask, _ = unpad(c.Mask, parts)
-		}
-		if c.Set != nil {
-			found := l.Temps(1)
-			words := wordsFor(c.Set.Width)
-			l.Emit(ir.Instr{Kind: ir.InSet, Data: &ir.Membership{Set: c.Set, Mask: bigWords(mask, words)}, Args: l.Words(key, words), Outs: found})
-			l.leaveIf(l.truth(Vars(1, found...)), blocks[c.Next])
-			continue
-		}
-		padded := c.Value
-		if c.Mask != nil {
-			padded = new(big.Int).And(padded, c.Mask)
-		}
-		if value, fits := unpad(padded, parts); fits {
-			l.leaveIf(l.word(Binary(program.Eq, Binary(program.BitAnd, key, Big(mask)), Big(value))), blocks[c.Next])
-		}
-	}
-	l.jump(blocks[s.Default])
-}
-
-// unpad packs a value whose parts are padded to bytes. It fits if the padding was all 0.
-func unpad(padded *big.Int, parts []part) (value *big.Int, fits bool) {
-	value, rest, at := new(big.Int), new(big.Int).Set(padded), 0
-	fits = true
-	for i := len(parts) - 1; i >= 0; i-- {
-		width, room := parts[i].width, (parts[i].width+7)&^7
-		bits := new(big.Int).And(rest, allOnes(room))
-		fits = fits && bits.BitLen() <= width
-		value.Or(value, bits.Lsh(bits.And(bits, allOnes(width)), uint(at)))
-		rest.Rsh(rest, uint(room))
-		at += width
-	}
-	return value, fits && rest.Sign() == 0
-}
-
-// part is an unsigned number that takes up a given number of bits.
-type part struct {
-	n     *Num
-	width int
-}
-
-// concat returns the words of the parts joined, the first part highest.
-func (l *Lowerer) concat(parts []part) []*ir.Expr {
-	at := 0
-	for _, p := range parts {
-		at += p.width
-	}
-	words := l.Words(Const(0), wordsFor(at))
-	for _, p := range parts {
-		at -= p.width
-		n := l.pin(p.n, l.share)
-		for low := 0; low < p.width; {
-			word, shift := (at+low)/64, (at+low)%64
-			width := min(p.width-low, 64-shift)
-			words[word] = ir.Binary(ir.Or, words[word], ir.BinaryK(ir.Shl, l.word(Slice(n, low, width)), uint64(shift)))
-			low += width
-		}
-	}
-	return words
 }

@@ -66,7 +66,7 @@ func (l *Lowerer) snapshot(e *ir.Expr) *ir.Expr {
 	if e.Op == ir.Const {
 		return e
 	}
-	v := l.Unit.NewVar("t", max(1, bits.Len64(e.Ones)))
+	v := l.Unit.NewTemp(max(1, bits.Len64(e.Ones)))
 	l.assign(v, e)
 	return ir.NewRead(v)
 }

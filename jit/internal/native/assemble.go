@@ -48,10 +48,11 @@ func (a *assembler) assemble(v *Value) register {
 		a.store(v)
 		return none
 	case test:
-		a.instr(8, opLoad, rdx, direct(resultRegister))
-		a.instr(8, opBts, laneRegister, direct(rdx))
+		a.instr(4, opXor, rdx, direct(rdx))
 		a.compare(v)
-		a.instr(8, opCmov|int(v.relation), resultRegister, direct(rdx))
+		a.instr(4, opSetIf|int(v.relation), 0, direct(rdx))
+		a.shiftBy(Shl, rdx, direct(rdx), laneRegister)
+		a.instr(8, opOr, resultRegister, direct(rdx))
 		return none
 	case choose:
 		r := a.scratchCopy(v.args[3])

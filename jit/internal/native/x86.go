@@ -39,7 +39,7 @@ const (
 	opShift                     = 0xc1
 	opSet8, opSet               = 0xc6, 0xc7
 	opUnary                     = 0xf7
-	opCmov, opBts, opMul        = 0x0f40, 0x0fab, 0x0faf
+	opCmov, opSetIf, opMul      = 0x0f40, 0x0f90, 0x0faf
 	opExtend8, opExtend16       = 0x0fb6, 0x0fb7
 )
 

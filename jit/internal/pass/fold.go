@@ -20,6 +20,7 @@ type folder struct {
 	slot        []int
 	headers     map[*program.Header]int
 	firstHeader int
+	opening     *ir.Instr // a Rewind of packets that are known to be fresh
 	local       []*ir.Expr
 
 	now   facts
@@ -40,6 +41,7 @@ func fold(u *ir.Unit) {
 			}
 		}
 	}
+	f.opening = openingRewind(u, blocks)
 	size := len(shared) + len(f.headers) + 1
 	if len(blocks)*size > maxFacts {
 		return
@@ -65,6 +67,18 @@ func fold(u *ir.Unit) {
 			f.block(b, before[b.ID], true, func(*ir.Block, facts) {})
 		}
 	}
+}
+
+// openingRewind returns the Rewind that only fresh packets meet, before anything has touched them.
+func openingRewind(u *ir.Unit, blocks []*ir.Block) *ir.Instr {
+	entry := u.Stages[0].Entry
+	if slices.ContainsFunc(blocks, func(b *ir.Block) bool { return slices.Contains(b.Next(), entry) }) {
+		return nil
+	}
+	if i := slices.IndexFunc(entry.Instrs, func(in *ir.Instr) bool { return !in.IsPure() }); i >= 0 && entry.Instrs[i].Kind == ir.Rewind {
+		return entry.Instrs[i]
+	}
+	return nil
 }
 
 func same(a, b *ir.Expr) bool { return a == b || a != nil && b != nil && a.K == b.K }
@@ -200,6 +214,7 @@ func (f *folder) step(in *ir.Instr) (redundant bool) {
 	case ir.Invalidate:
 		f.setValid(in.At.Header, zero)
 	case ir.Rewind, ir.Deparse, ir.Shift:
+		redundant = in == f.opening
 		k := zero
 		if in.Kind == ir.Shift {
 			k = nil

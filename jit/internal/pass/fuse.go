@@ -21,13 +21,18 @@ var affine = []string{"crc16", "crc32", "crcCCITT", "xor16", "xor32"}
 // fuse marks the runs of instructions that become one loop of machine code. A closure's pass over a
 // batch costs about as much as its work, so what counts is how few passes there are.
 func fuse(u *ir.Unit) {
-	for _, b := range u.Blocks() {
+	blocks := u.Blocks()
+	ways := waysInto(u, blocks)
+	for _, b := range blocks {
 		f := fuser{unit: u}
 		for _, in := range b.Instrs {
 			f.add(in)
 		}
 		if end := b.End; end.Kind == ir.Branch {
 			f.splitArgs(end)
+			if perPacket, _ := ir.SplitCondition(end.Args[0]); perPacket != nil {
+				f.hoistKeys(b, ways)
+			}
 			end.Joined = f.accepts(end)
 		} else if len(f.run) > 0 {
 			f.hoistArgs(end)
@@ -114,7 +119,7 @@ func mentions(in *ir.Instr, h *program.Header, onlySums bool) (found bool) {
 
 // compute adds an instruction that puts e in a column.
 func (f *fuser) compute(e *ir.Expr, section int) *ir.Expr {
-	v := f.unit.NewVar("t", max(2, bits.Len64(e.Ones)))
+	v := f.unit.NewTemp(max(2, bits.Len64(e.Ones)))
 	f.add(&ir.Instr{Kind: ir.Assign, Outs: []*ir.Var{v}, Args: []*ir.Expr{e}, Section: section})
 	read := ir.NewRead(v)
 	read.Ones = e.Ones
@@ -130,6 +135,16 @@ func (f *fuser) splitArgs(in *ir.Instr) {
 			}
 			return e
 		})
+	}
+}
+
+// hoistKeys has the loop that tests b's branch also compute the key of a table that comes next.
+func (f *fuser) hoistKeys(b *ir.Block, ways []int) {
+	for _, next := range b.Succs {
+		if ways[next.ID] == 1 && len(next.Instrs) > 0 && next.Instrs[0].Kind == ir.Lookup && len(next.Instrs[0].Args) <= 2 {
+			f.hoistArgs(next.Instrs[0])
+			return
+		}
 	}
 }
 

@@ -21,7 +21,20 @@ func tidy(u *ir.Unit) {
 		}
 	}
 
-	blocks, ways := u.Blocks(), make([]int, u.BlockLimit())
+	blocks := u.Blocks()
+	ways := waysInto(u, blocks)
+	for _, b := range blocks {
+		for ways[b.ID] > 0 && b.End.Kind == ir.Jump && ways[b.Succs[0].ID] == 1 {
+			next := b.Succs[0]
+			b.Instrs, b.End, b.Succs, b.To = append(b.Instrs, next.Instrs...), next.End, next.Succs, next.To
+			ways[next.ID] = 0
+		}
+	}
+}
+
+// waysInto counts, by block, the edges that lead to it. The entry of a stage has one more.
+func waysInto(u *ir.Unit, blocks []*ir.Block) []int {
+	ways := make([]int, u.BlockLimit())
 	for _, s := range u.Stages {
 		ways[s.Entry.ID]++
 	}
@@ -30,11 +43,5 @@ func tidy(u *ir.Unit) {
 			ways[next.ID]++
 		}
 	}
-	for _, b := range blocks {
-		for ways[b.ID] > 0 && b.End.Kind == ir.Jump && ways[b.Succs[0].ID] == 1 {
-			next := b.Succs[0]
-			b.Instrs, b.End, b.Succs, b.To = append(b.Instrs, next.Instrs...), next.End, next.Succs, next.To
-			ways[next.ID] = 0
-		}
-	}
+	return ways
 }

@@ -43,8 +43,14 @@ func (d *Deparser) Rank(h *Header) int {
 	return rank
 }
 
-// Extracting is told of each extraction before it happens, with the header's Rank.
-func (d *Deparser) Extracting(m lane.Mask, rank int) {
+// Extracting is told of each extraction before it happens, with the header's Rank in each deparser.
+func (s *State) Extracting(m lane.Mask, ranks []int) {
+	for i, d := range s.Deparsers {
+		d.extracting(m, ranks[i])
+	}
+}
+
+func (d *Deparser) extracting(m lane.Mask, rank int) {
 	if rank < 0 {
 		d.Disordered |= m
 		return

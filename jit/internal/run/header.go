@@ -66,6 +66,11 @@ func (h *Header) ExtractAt(m lane.Mask, off *lane.Column) {
 	h.Valid, h.inFrame, h.placed = h.Valid|m, h.inFrame|m, h.placed|m
 }
 
+// IsValidAt reports whether the header is valid, and at base[i]+off, in all the packets.
+func (h *Header) IsValidAt(m lane.Mask, base *lane.Column, off uint64) bool {
+	return m&^h.Valid == 0 && h.base == base && h.off == off
+}
+
 // Read returns where the header can be read: base[i]+off. It may use temp to say so.
 func (h *Header) Read(m lane.Mask, ifValid bool, temp *lane.Column) (base *lane.Column, off uint64) {
 	there := h.placed
