@@ -99,8 +99,9 @@ func (b *Batch) Packets(lanes lane.List, dst []packet.Packet) []packet.Packet {
 func (c *Code) record(f packet.Frame) uint64 { return lane.Address(&c.records[uint64(f)*c.recordSize]) }
 
 func (b *Batch) findRecords(lanes lane.List) {
+	first, size, frames := b.code.record(0), b.code.recordSize, &b.machine.Frames
 	for _, i := range lanes {
-		b.records[i&lane.Last] = b.code.record(b.machine.Frames[i&lane.Last])
+		b.records[i&lane.Last] = first + uint64(frames[i&lane.Last])*size
 	}
 }
 

@@ -1,8 +1,6 @@
 package emit
 
 import (
-	"slices"
-
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
@@ -20,9 +18,9 @@ type output struct {
 	value *ir.Expr
 }
 
-// fuse emits a fused group, which later instructions of its block follow. If the group ends with the
-// block's branch, it returns the test instead, and that runs the group too.
-func (e *emitter) fuse(b *ir.Block, group, later []*ir.Instr) *condition {
+// fuse emits a fused group. If that ends with the block's branch, it returns the branch's condition
+// instead, which runs the group too.
+func (e *emitter) fuse(group []*ir.Instr, isReadLater func(*ir.Var) bool) *condition {
 	last := group[len(group)-1]
 	var work body
 	cond, rest, negated := ir.NewConst(1), ir.NewConst(1), false
@@ -34,10 +32,8 @@ func (e *emitter) fuse(b *ir.Block, group, later []*ir.Instr) *condition {
 		work.test, rest = ir.SplitCondition(cond)
 	}
 	read := map[*ir.Var]bool{}
-	for _, in := range append(slices.Clip(later), &ir.Instr{Args: []*ir.Expr{rest}}) {
-		in.Reads(func(v *ir.Var) { read[v] = true })
-	}
-	work.isKept = func(v *ir.Var) bool { return read[v] || e.plan.Live.After(b, v) }
+	rest.Walk(func(x *ir.Expr) { read[x.Var] = true })
+	work.isKept = func(v *ir.Var) bool { return read[v] || isReadLater(v) }
 
 	result := &condition{loop: e.loop(work), negated: negated, state: e.State}
 	e.require(result, rest, true)

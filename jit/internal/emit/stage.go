@@ -133,6 +133,10 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 
 // block emits a block's instructions. It returns the test of its branch, if that is fused with them.
 func (e *emitter) block(b *ir.Block) *condition {
+	lastRead := map[*ir.Var]int{}
+	for i, in := range b.All() {
+		in.Reads(func(v *ir.Var) { lastRead[v] = i })
+	}
 	for i := 0; i < len(b.Instrs); {
 		group := b.Group(i)
 		e.begin(group[0])
@@ -142,9 +146,9 @@ func (e *emitter) block(b *ir.Block) *condition {
 		case e.text == nil:
 			e.oneAtATime(group)
 		case i == len(b.Instrs) && b.End.Joined:
-			return e.fuse(b, append(slices.Clip(group), b.End), nil)
+			return e.fuse(append(slices.Clip(group), b.End), func(v *ir.Var) bool { return e.plan.Live.After(b, v) })
 		default:
-			e.fuse(b, group, b.All()[i:])
+			e.fuse(group, func(v *ir.Var) bool { return lastRead[v] >= i || e.plan.Live.After(b, v) })
 		}
 	}
 	return nil

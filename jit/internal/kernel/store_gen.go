@@ -101,6 +101,21 @@ func Put(l list, record *column, off uint64, a *column) {
 	}
 }
 
+// PutConst sets a word of a record to k.
+func PutConst(l list, record *column, off, k uint64) {
+	_ = *record
+	if n := dense(l); n > 0 && n <= lane.Width {
+		for i := range n {
+			*at(record[i] + off) = k
+		}
+		return
+	}
+	for _, i := range l {
+		i &= lane.Last
+		*at(record[i] + off) = k
+	}
+}
+
 // Paint puts constant bits in a word, of which it keeps some.
 func Paint(l list, to *column, off, keep, k uint64) {
 	_ = *to

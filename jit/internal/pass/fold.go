@@ -8,7 +8,7 @@ import (
 )
 
 // maxFacts bounds blocks times variables, so that a huge program loads in proportion to its size.
-const maxFacts = 1 << 26
+const maxFacts = 1 << 25
 
 var zero, one = ir.NewConst(0), ir.NewConst(1)
 

@@ -80,6 +80,7 @@ func stores() []kernel {
 		kernel{"Increase", "adds k to the bits of a header's word that mask names.", "to *column, off, mask, k uint64", "",
 			"p := at(to[i]+off); w := swap(*p); *p = swap(w ^ (w^(w+k))&mask)"},
 		kernel{"Put", "sets a word of a record to a.", "record *column, off uint64, a *column", "", "*at(record[i]+off) = a[i]"},
+		kernel{"PutConst", "sets a word of a record to k.", "record *column, off, k uint64", "", "*at(record[i]+off) = k"},
 		kernel{"Paint", "puts constant bits in a word, of which it keeps some.", "to *column, off, keep, k uint64", "",
 			"p := at(to[i]+off); *p = *p&keep | k"},
 		kernel{"StoreSum", "puts the checksum of a window in two bytes of a header.", "to *column, toOff uint64, w *Window", window,
