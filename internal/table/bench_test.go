@@ -78,6 +78,17 @@ func drawRule(sites uint32, lengths ...int) func(*rand.Rand) ([]program.Match, [
 	}
 }
 
+// drawWideRule has random port ranges, which overlap a great deal and share few leading bits.
+func drawWideRule(r *rand.Rand) ([]program.Match, [][]byte) {
+	key, fields := drawRule(1<<16, 0, 8, 16, 24, 32)(r)
+	for i := 3; i < 5; i++ {
+		low := r.Uint64N(1 << 16)
+		high := low + r.Uint64N(1<<16-low)
+		key[i], fields[i] = program.Match{Value: bytesOf(low, 2), End: bytesOf(high, 2)}, bytesOf(low+r.Uint64N(high-low+1), 2)
+	}
+	return key, fields
+}
+
 func drawTernary(r *rand.Rand) ([]program.Match, [][]byte) {
 	key, fields := drawExact(1, 6, 2)(r)
 	key[1].Mask, key[2].Mask = bytesOf(uint64(oneOf(r, 0, 1<<48-1)), 6), bytesOf(uint64(oneOf(r, 0, 0xffff)), 2)
@@ -97,6 +108,7 @@ var workloads = []workload{
 	{"ternary", "exact:8 ternary:48 ternary:16", []int{1, 4, 32}, drawTernary},
 	{"sites", firewall, []int{100, 10_000}, drawRule(64, 0, 8, 16, 20, 22, 24, 24, 24, 28, 32, 32, 32)},
 	{"rules", firewall, []int{100, 10_000, 100_000}, drawRule(1<<16, 0, 8, 16, 24, 32)},
+	{"wideRules", firewall, []int{100, 10_000}, drawWideRule},
 }
 
 // generate returns entries with distinct keys, and each one's packet.

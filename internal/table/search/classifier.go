@@ -74,6 +74,7 @@ func covers(care, mask []uint64) bool {
 type tenancy struct {
 	tuple
 	rules   int
+	nodes   int // more than rules, where ranges have copies
 	longest int // a chain this long takes no more rules
 }
 
@@ -82,11 +83,12 @@ type tenancy struct {
 //
 // An update changes one chain. A rule that fits no tuple joins the strays, which every search checks.
 // When there are a few, they are planned into new tuples along with as many of the smallest tuples as
-// past updates have paid for. All is planned again each time that half of the rules are new.
+// past updates have paid for. All is planned again each time that a third of the rules are new.
 type Classifier struct {
 	arena  *memory.Arena
 	words  int
 	ranges Ranges
+	fields []uint64 // see rangeMasks
 	tuples []*tenancy
 	strays *tenancy
 	view   *classifierView // nil when stale
@@ -103,7 +105,7 @@ const (
 
 // NewClassifier returns an empty classifier for keys of that many words.
 func NewClassifier(a *memory.Arena, words int, ranges Ranges) *Classifier {
-	c := &Classifier{arena: a, words: words, ranges: ranges}
+	c := &Classifier{arena: a, words: words, ranges: ranges, fields: rangeMasks(ranges)}
 	c.strays = c.build(make([]uint64, words), nil)
 	return c
 }
@@ -133,24 +135,28 @@ func (c *Classifier) nodeSize() int {
 
 // Insert implements Structure.
 func (c *Classifier) Insert(r *Rule) {
-	home, shortest := c.strays, 0
+	f := c.fileRule(r)
+	home, least := c.strays, 0
 	for _, t := range c.tuples {
-		if covers(r.Mask, t.mask) {
-			if n := c.chainLength(t.head(r.Value), t.longest); n < t.longest && (home == c.strays || n < shortest) {
-				home, shortest = t, n
+		if covers(f.care, t.mask) {
+			n := c.chainLength(t.head(f.value), t.longest)
+			if cost := 8*n + c.copies(f, t.mask); n < t.longest && (home == c.strays || cost < least) {
+				home, least = t, cost
 			}
 		}
 	}
-	node := c.newNode(r)
-	link := c.seek(home.head(r.Value), r.Rank)
-	*c.arena.Half(node + nodeNext) = *c.arena.Half(link)
-	c.arena.Publish(link, node)
+	for _, head := range c.heads(home, f) {
+		node, link := c.newNode(r), c.seek(head, r.Rank)
+		*c.arena.Half(node + nodeNext) = *c.arena.Half(link)
+		c.arena.Publish(link, node)
+		home.nodes++
+	}
 	if home.rules++; home.rules == 1 || r.Rank < home.best {
 		home.best, c.view = r.Rank, nil
 	}
 	c.rules++
-	if home != c.strays && home.rules > home.size()/(headsPerRule/2) && home.size() < mostHeads(home.mask) {
-		*home = *c.build(home.mask, c.evict(home, nil))
+	if home != c.strays && home.nodes > home.size()/(headsPerRule/2) && home.size() < mostHeads(home.mask) {
+		*home = *c.build(home.mask, c.evict(home))
 	}
 	c.account()
 }
@@ -185,32 +191,44 @@ func (c *Classifier) seek(link memory.Ref, rank uint64) memory.Ref {
 	return link
 }
 
-// locate returns the tuple of a rule that is there, and the link to its node.
-func (c *Classifier) locate(r *Rule) (*tenancy, memory.Ref) {
+// holds reports that a link leads to a node of that rank.
+func (c *Classifier) holds(link memory.Ref, rank uint64) bool {
+	node := *c.arena.Half(link)
+	return node != 0 && c.rank(node) == rank
+}
+
+// locate returns the tuple of a rule that is there, and the heads of its chains.
+func (c *Classifier) locate(r *Rule) (*tenancy, []memory.Ref) {
+	f := c.fileRule(r)
 	for _, t := range c.tuples {
-		if covers(r.Mask, t.mask) {
-			link := c.seek(t.head(r.Value), r.Rank)
-			if node := *c.arena.Half(link); node != 0 && *c.arena.Word(node + nodeRank) == r.Rank {
-				return t, link
-			}
+		if covers(f.care, t.mask) && c.holds(c.seek(t.head(f.value), r.Rank), r.Rank) {
+			return t, c.heads(t, f)
 		}
 	}
-	return c.strays, c.seek(c.strays.heads, r.Rank)
+	return c.strays, c.heads(c.strays, f)
 }
 
 // Replace implements Structure.
 func (c *Classifier) Replace(r *Rule) {
-	_, link := c.locate(r)
-	c.arena.Publish(*c.arena.Half(link)+nodeRecord, r.Record)
+	_, heads := c.locate(r)
+	for _, head := range heads {
+		for link := c.seek(head, r.Rank); c.holds(link, r.Rank); link = *c.arena.Half(link) + nodeNext {
+			c.arena.Publish(*c.arena.Half(link)+nodeRecord, r.Record)
+		}
+	}
 	c.staleTests()
 }
 
 // Remove implements Structure.
 func (c *Classifier) Remove(r *Rule) {
-	t, link := c.locate(r)
-	node := *c.arena.Half(link)
-	c.arena.Publish(link, *c.arena.Half(node + nodeNext))
-	c.arena.Free(node, c.nodeSize())
+	t, heads := c.locate(r)
+	for _, head := range heads {
+		link := c.seek(head, r.Rank)
+		node := *c.arena.Half(link)
+		c.arena.Publish(link, *c.arena.Half(node + nodeNext))
+		c.arena.Free(node, c.nodeSize())
+		t.nodes--
+	}
 	if t.rules--; t.rules == 0 {
 		c.view = nil
 	}
@@ -225,7 +243,7 @@ func (c *Classifier) account() {
 	c.credit += creditPerUpdate
 	keep := len(c.tuples)
 	switch {
-	case 2*c.changes > c.rules:
+	case 3*c.changes > c.rules:
 		keep = 0
 	case c.strays.rules > maxStrays:
 		for ; keep > 0 && c.tuples[keep-1].rules <= c.credit; keep-- {
@@ -237,11 +255,8 @@ func (c *Classifier) account() {
 	if keep == 0 {
 		c.changes, c.credit = 0, 0
 	}
-	var nodes []memory.Ref
-	for _, t := range c.all()[keep:] {
-		nodes = c.evict(t, nodes)
-	}
-	c.tuples = append(c.tuples[:keep], c.plan(nodes)...)
+	rules := c.evict(c.all()[keep:]...)
+	c.tuples = append(c.tuples[:keep], c.plan(rules)...)
 	slices.SortStableFunc(c.tuples, func(a, b *tenancy) int { return b.rules - a.rules })
 	c.strays = c.build(c.strays.mask, nil)
 }

@@ -10,20 +10,30 @@ import (
 )
 
 const (
-	checkCost = 2.5 // of checking one rule, where probing a tuple costs 1
+	// Costs are in probes of a tuple. A check takes as long as two, but priorities cut chains short.
+	checkCost = 1
+	copyCost  = 0.1 // of each further copy of a rule, which crowds the cache
+
 	crowd     = 8   // more rules than this under one key may be left for a later tuple
 	sample    = 512 // how many rules are looked at to choose a bit
 	maxTuples = 256 // bounds the time that planning takes, for rules whose masks have nothing in common
 )
 
-// evict retires a tuple and its nodes, and appends those. They can be read until the update ends.
-func (c *Classifier) evict(t *tenancy, nodes []memory.Ref) []memory.Ref {
-	all := c.nodesOf(t, nodes)
-	for _, node := range all[len(nodes):] {
+// evict retires tuples and returns their rules, worst first. The nodes can be read until the update ends.
+func (c *Classifier) evict(tuples ...*tenancy) (rules []*filing) {
+	var nodes []memory.Ref
+	for _, t := range tuples {
+		nodes = c.nodesOf(t, nodes)
+		c.arena.Free(t.heads, 4*t.size())
+	}
+	c.sortWorstFirst(nodes)
+	for i, node := range nodes {
+		if i == 0 || c.rank(node) != c.rank(nodes[i-1]) {
+			rules = append(rules, c.fileNode(node))
+		}
 		c.arena.Free(node, c.nodeSize())
 	}
-	c.arena.Free(t.heads, 4*t.size())
-	return all
+	return rules
 }
 
 // nodesOf appends the nodes of a tuple.
@@ -51,72 +61,54 @@ func mostHeads(mask []uint64) int {
 	return 1 << min(2*n, 24)
 }
 
-// build returns a tuple with copies of the nodes, since readers are still following the old links.
-func (c *Classifier) build(mask []uint64, nodes []memory.Ref) *tenancy {
-	size := min(max(64, headsPerRule*len(nodes)), mostHeads(mask))
-	t := &tenancy{tuple: tuple{mask: mask, shift: uint8(64 - bits.Len(uint(size-1)))}, rules: len(nodes)}
+// build returns a tuple of rules that come worst first. Its nodes are new, since readers are still
+// following the old links.
+func (c *Classifier) build(mask []uint64, rules []*filing) *tenancy {
+	t := &tenancy{tuple: tuple{mask: mask}, rules: len(rules)}
+	for _, f := range rules {
+		t.nodes += c.copies(f, mask)
+	}
+	t.shift = uint8(64 - bits.Len(uint(min(max(64, headsPerRule*t.nodes), mostHeads(mask))-1)))
 	t.heads = c.arena.Alloc(4 * t.size())
 	for w, m := range mask {
 		if m != 0 {
 			t.words = append(t.words, w)
 		}
 	}
-	c.sortWorstFirst(nodes)
-	r := candidate{care: make([]uint64, c.words), value: make([]uint64, c.words)}
 	lengths := make([]int32, t.size())
-	for _, old := range nodes {
-		node := c.arena.Alloc(c.nodeSize())
-		copy(c.arena.Bytes(node, c.nodeSize()), c.arena.Bytes(old, c.nodeSize()))
-		c.read(node, &r)
-		head := t.head(r.value)
-		*c.arena.Half(node + nodeNext), *c.arena.Half(head) = *c.arena.Half(head), node
-		lengths[(head-t.heads)/4]++
-		t.best = c.rank(node)
+	for _, f := range rules {
+		for _, head := range c.heads(t, f) {
+			node := c.arena.Alloc(c.nodeSize())
+			copy(c.arena.Bytes(node, c.nodeSize()), c.arena.Bytes(f.node, c.nodeSize()))
+			*c.arena.Half(node + nodeNext), *c.arena.Half(head) = *c.arena.Half(head), node
+			lengths[(head-t.heads)/4]++
+		}
+		t.best = c.rank(f.node)
 	}
 	t.longest = 2*int(slices.Max(lengths)) + 2
 	c.view = nil
 	return t
 }
 
-// candidate is a rule that awaits a tuple.
-type candidate struct {
-	node        memory.Ref
-	care, value []uint64
-}
-
-func (c *Classifier) read(node memory.Ref, r *candidate) {
-	r.node = node
-	words := c.arena.Words(node+nodeWords, 2*c.words)
-	for w := range c.words {
-		r.care[w], r.value[w] = words[2*w], words[2*w+1]
-	}
-}
-
-// plan shares nodes among new tuples. It is greedy: each tuple is the one that holds the most of the
+// plan shares rules among new tuples. It is greedy: each tuple is the one that holds the most of the
 // remaining rules for what it adds to a search.
-func (c *Classifier) plan(nodes []memory.Ref) (tuples []*tenancy) {
-	rules, room := make([]*candidate, len(nodes)), make([]uint64, 2*c.words*len(nodes))
-	for i, node := range nodes {
-		rules[i] = &candidate{care: room[:c.words], value: room[c.words : 2*c.words]}
-		c.read(node, rules[i])
-		room = room[2*c.words:]
-	}
-	p := planner{words: c.words, counts: make([][2]int32, 64*c.words)}
+func (c *Classifier) plan(rules []*filing) (tuples []*tenancy) {
+	p := planner{Classifier: c, counts: make([][2]int32, 64*c.words)}
 	for len(rules) > 0 {
 		best := choice{mask: make([]uint64, c.words), limit: math.MaxInt32}
 		if len(tuples) < maxTuples {
 			best = p.choose(rules)
 		}
 		p.group(rules, best.mask)
-		nodes = nodes[:0]
-		rules = slices.DeleteFunc(rules, func(r *candidate) bool {
+		var chosen []*filing
+		rules = slices.DeleteFunc(rules, func(r *filing) bool {
 			taken := covers(r.care, best.mask) && *p.groupOf(r, best.mask) <= best.limit
 			if taken {
-				nodes = append(nodes, r.node)
+				chosen = append(chosen, r)
 			}
 			return taken
 		})
-		tuples = append(tuples, c.build(best.mask, nodes))
+		tuples = append(tuples, c.build(best.mask, chosen))
 	}
 	return tuples
 }
@@ -129,7 +121,7 @@ type choice struct {
 }
 
 type planner struct {
-	words  int
+	*Classifier
 	counts [][2]int32 // for each bit, the sampled rules that want it 0, and 1
 	groups []int32    // sizes, by hash
 	shift  int
@@ -137,7 +129,7 @@ type planner struct {
 
 // choose starts with all the rules and the bits that all care about. Each step asks for one more bit,
 // which sheds the rules that do not care about it and spreads the others better.
-func (p *planner) choose(all []*candidate) (best choice) {
+func (p *planner) choose(all []*filing) (best choice) {
 	for rules := slices.Clone(all); float64(len(rules)) > best.worth; {
 		mask := slices.Clone(rules[0].care)
 		for _, r := range rules {
@@ -145,26 +137,71 @@ func (p *planner) choose(all []*candidate) (best choice) {
 				mask[w] &= care
 			}
 		}
-		entropy, next := p.survey(rules, mask)
-		p.group(rules, mask)
-		for _, limit := range []int32{math.MaxInt32, crowd} {
-			if worth := p.worth(limit, entropy); worth > best.worth {
-				best = choice{mask, limit, worth}
-			}
+		next := p.survey(rules, mask)
+		p.trim(rules, mask)
+		p.consider(&best, rules, mask)
+		if last := p.words - 1; mask[last]&p.ranges.Fields != 0 {
+			mask = slices.Clone(mask)
+			mask[last] &^= p.ranges.Fields
+			p.consider(&best, rules, mask)
 		}
 		if next < 0 {
 			break
 		}
-		rules = slices.DeleteFunc(rules, func(r *candidate) bool { return r.care[next/64]>>(next%64)&1 == 0 })
+		rules = slices.DeleteFunc(rules, func(r *filing) bool { return r.care[next/64]>>(next%64)&1 == 0 })
 	}
 	return best
 }
 
-// survey returns about how many bits of information the mask holds, and the bit outside it that splits
-// the most rules, or -1.
-func (p *planner) survey(rules []*candidate, mask []uint64) (entropy float64, next int) {
+func (p *planner) consider(best *choice, rules []*filing, mask []uint64) {
+	p.group(rules, mask)
+	entropy, copies := p.entropy(mask), p.meanCopies(rules, mask)
+	for _, limit := range []int32{math.MaxInt32, crowd} {
+		if worth := p.worth(limit, entropy, copies); worth > best.worth {
+			*best = choice{mask, limit, worth}
+		}
+	}
+}
+
+func stride(rules []*filing) int { return len(rules)/sample | 1 }
+
+func (p *planner) meanCopies(rules []*filing, mask []uint64) float64 {
+	copies, n := 0, 0
+	for i := 0; i < len(rules); i += stride(rules) {
+		copies, n = copies+p.copies(rules[i], mask), n+1
+	}
+	return float64(copies) / float64(n)
+}
+
+// trim takes from a mask the lowest bits of its ranges, while each nearly doubles the copies.
+func (p *planner) trim(rules []*filing, mask []uint64) {
+	last := &mask[p.words-1]
+	for _, field := range p.fields {
+		for top := *last & field; top != 0; top &= top - 1 {
+			with := p.meanCopies(rules, mask)
+			if *last &^= top & -top; with < 1.7*p.meanCopies(rules, mask) {
+				*last |= top & -top
+				break
+			}
+		}
+	}
+}
+
+// entropy returns about how many bits of information the surveyed rules have under a mask.
+func (p *planner) entropy(mask []uint64) (sum float64) {
+	for bit, n := range p.counts {
+		if mask[bit/64]>>(bit%64)&1 != 0 {
+			share := float64(n[0]) / float64(n[0]+n[1])
+			sum -= math.Log2(share*share + (1-share)*(1-share))
+		}
+	}
+	return sum
+}
+
+// survey counts the rules' bits, and returns the bit outside the mask that splits the most, or -1.
+func (p *planner) survey(rules []*filing, mask []uint64) (next int) {
 	clear(p.counts)
-	for i := 0; i < len(rules); i += len(rules)/sample | 1 {
+	for i := 0; i < len(rules); i += stride(rules) {
 		for w, care := range rules[i].care {
 			for value := rules[i].value[w]; care != 0; care &= care - 1 {
 				bit := bits.TrailingZeros64(care)
@@ -174,20 +211,15 @@ func (p *planner) survey(rules []*candidate, mask []uint64) (entropy float64, ne
 	}
 	next, most := -1, int32(0)
 	for bit, n := range p.counts {
-		switch fewer := min(n[0], n[1]); {
-		case fewer == 0:
-		case mask[bit/64]>>(bit%64)&1 != 0:
-			share := float64(fewer) / float64(n[0]+n[1])
-			entropy -= math.Log2(share*share + (1-share)*(1-share))
-		case fewer > most:
+		if fewer := min(n[0], n[1]); fewer > most && mask[bit/64]>>(bit%64)&1 == 0 {
 			next, most = bit, fewer
 		}
 	}
-	return entropy, next
+	return next
 }
 
 // group counts the rules that cover mask by their keys.
-func (p *planner) group(rules []*candidate, mask []uint64) {
+func (p *planner) group(rules []*filing, mask []uint64) {
 	n := 0
 	for _, r := range rules {
 		if covers(r.care, mask) {
@@ -203,13 +235,13 @@ func (p *planner) group(rules []*candidate, mask []uint64) {
 	}
 }
 
-func (p *planner) groupOf(r *candidate, mask []uint64) *int32 {
+func (p *planner) groupOf(r *filing, mask []uint64) *int32 {
 	return &p.groups[maskedHash(r.value, mask)>>p.shift]
 }
 
 // worth is the number of rules in groups of at most limit, over the cost of searching them. A packet
 // meets the rules of some group by chance, and those ahead of its own rule if that is here.
-func (p *planner) worth(limit int32, entropy float64) float64 {
+func (p *planner) worth(limit int32, entropy, copies float64) float64 {
 	var rules, ahead int64
 	for _, n := range p.groups {
 		if n <= limit {
@@ -221,5 +253,5 @@ func (p *planner) worth(limit int32, entropy float64) float64 {
 		return 0
 	}
 	checks := float64(rules)/math.Exp2(entropy) + float64(ahead)/float64(rules)
-	return float64(rules) / (1 + checkCost*checks)
+	return float64(rules) / (1 + checkCost*checks*copies + copyCost*(copies-1))
 }
