@@ -11,7 +11,7 @@ import tempfile
 import time
 from typing import Any, Optional, Sequence
 
-from mininet.node import Switch
+from mininet.node import Switch  # type: ignore[import]
 
 PATIENCE = 60  # seconds, for a switch to start or to stop
 

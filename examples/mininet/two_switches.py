@@ -13,11 +13,11 @@ import sys
 from pathlib import Path
 from typing import Optional
 
-from mininet.cli import CLI
-from mininet.link import TCLink
-from mininet.log import setLogLevel
-from mininet.net import Mininet
-from mininet.node import Host
+from mininet.cli import CLI  # type: ignore[import]
+from mininet.link import TCLink  # type: ignore[import]
+from mininet.log import setLogLevel  # type: ignore[import]
+from mininet.net import Mininet  # type: ignore[import]
+from mininet.node import Host  # type: ignore[import]
 
 from bmx_switch import BmxSwitch
 
