@@ -24,8 +24,6 @@ import (
 	"github.com/bmx-switch/bmx/engine"
 )
 
-func init() { register(benchCommand) }
-
 func benchCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "bench",

@@ -9,8 +9,6 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/outline"
 )
 
-func init() { register(checkCommand) }
-
 func checkCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "check",

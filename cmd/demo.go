@@ -8,8 +8,6 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/demo"
 )
 
-func init() { register(demoCommand) }
-
 func demoCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:  "demo",

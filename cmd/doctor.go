@@ -6,8 +6,6 @@ import (
 	"github.com/bmx-switch/bmx/xdp/doctor"
 )
 
-func init() { register(doctorCommand) }
-
 func doctorCommand(*environment) *cli.Command {
 	return &cli.Command{
 		Name:      "doctor",

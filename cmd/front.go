@@ -32,7 +32,5 @@ type running struct {
 	closers []io.Closer
 }
 
-var fronts []func() front
-
-// registerFront adds a front. Its file calls this from init.
-func registerFront(f func() front) { fronts = append(fronts, f) }
+// fronts start in this order. Thrift is last, because scripts take its open port to mean ready.
+var fronts = []func() front{metricsFront, p4runtimeFront, notificationsFront, thriftFront}

@@ -40,10 +40,12 @@ const (
 	exitUsage   = 2 // the command line is wrong, or the program does not load
 )
 
-var subcommands []func(*environment) *cli.Command
-
-// register adds a subcommand. Its file calls this from init.
-func register(command func(*environment) *cli.Command) { subcommands = append(subcommands, command) }
+// subcommands are in the order of the help.
+func subcommands() []func(*environment) *cli.Command {
+	return []func(*environment) *cli.Command{
+		runCommand, checkCommand, replayCommand, testCommand, benchCommand, demoCommand, doctorCommand, manualCommand,
+	}
+}
 
 // Main runs the command line of this process, and exits.
 func Main(options ...Option) {
@@ -84,10 +86,9 @@ func (env *environment) newApp() *cli.App {
 		ExitErrHandler:            func(*cli.Context, error) {},
 		OnUsageError:              onUsageError,
 	}
-	for _, command := range subcommands {
+	for _, command := range subcommands() {
 		app.Commands = append(app.Commands, env.prepare(command(env)))
 	}
-	slices.SortFunc(app.Commands, func(a, b *cli.Command) int { return strings.Compare(a.Name, b.Name) })
 	return app
 }
 

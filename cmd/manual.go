@@ -8,8 +8,6 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/bmxctl"
 )
 
-func init() { register(manualCommand) }
-
 func manualCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "manual",

@@ -9,8 +9,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/metrics"
 )
 
-func init() { registerFront(metricsFront) }
-
 func metricsFront() front {
 	return front{
 		flags: []cli.Flag{&cli.StringFlag{Name: "metrics", Category: controlCategory, DefaultText: "off",

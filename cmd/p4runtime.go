@@ -14,8 +14,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/p4runtime"
 )
 
-func init() { registerFront(p4runtimeFront) }
-
 func p4runtimeFront() front {
 	const category = "P4Runtime:"
 	return front{

@@ -13,8 +13,6 @@ import (
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
-func init() { register(replayCommand) }
-
 // scriptQueues is the number of priority queues that a port has under a script.
 const scriptQueues = 8
 

@@ -20,8 +20,6 @@ import (
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
-func init() { register(runCommand) }
-
 func runCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "run",

@@ -11,8 +11,6 @@ import (
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
-func init() { register(testCommand) }
-
 const (
 	maxCaseSize   = 256 << 20
 	failuresShown = 20 // for each case

@@ -12,11 +12,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/thrift"
 )
 
-func init() {
-	registerFront(notificationsFront)
-	registerFront(thriftFront)
-}
-
 const defaultThriftPort = 9090
 
 func thriftFront() front {
