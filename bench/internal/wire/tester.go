@@ -27,6 +27,8 @@ const (
 	// Silence for this long after the last packet ends a trial, and so does maxLinger in any case.
 	silence   = 200 * time.Millisecond
 	maxLinger = 10 * time.Second
+	// A device that has sent nothing at all gets longer, since on a busy machine it may not have run yet.
+	firstSilence = 3 * time.Second
 )
 
 // Tester sends on the first of its links and receives on the last, which may be the same one.
@@ -96,7 +98,7 @@ func (t *Tester) Trial(ctx context.Context, rate float64, duration time.Duration
 	for end, last := time.Now(), time.Now(); t.missing() > 0 && ctx.Err() == nil; {
 		if before := t.back; t.Receive() > 0 && t.back > before {
 			last = time.Now()
-		} else if time.Since(last) > silence || time.Since(end) > maxLinger {
+		} else if quiet := time.Since(last); quiet > firstSilence || quiet > silence && t.back > 0 || time.Since(end) > maxLinger {
 			break
 		}
 	}
