@@ -196,7 +196,8 @@ func (t *dataType) decodeLeaf(data *p4v1.P4Data) (*big.Int, error) {
 	case *p4v1.P4Data_Bitstring:
 		if t.kind == signedData {
 			return decodeSigned(d.Bitstring, t.width)
-		} else if t.kind == unsignedData {
+		}
+		if t.kind == unsignedData {
 			return decodeUnsigned(d.Bitstring, t.width, codes.OutOfRange)
 		}
 	case *p4v1.P4Data_EnumValue:
