@@ -20,7 +20,7 @@ func (e *emitter) compare(x *ir.Expr) test {
 	s := e.State
 	switch {
 	case x.Op == ir.Lt && x.A.Op == ir.Const && x.A.K < all:
-		return flipped(e.compare(&ir.Expr{Op: ir.Lt, A: x.B, B: ir.NewConst(x.A.K + 1)}), all)
+		return opposite(e.compare(&ir.Expr{Op: ir.Lt, A: x.B, B: ir.NewConst(x.A.K + 1)}))
 	case x.Op != ir.LtSigned && x.B.Op == ir.Const:
 		return e.compareWith(x.Op, x.A, x.B.K)
 	case x.Op == ir.Eq && x.A.Op == ir.Fold && x.A.A.Op == ir.Span && x.B.Op == ir.Load && isTwoBytes(x.B.At):

@@ -10,13 +10,22 @@ import (
 // condition picks the packets that pass all its parts, or with negated the others. It is data and
 // not a tree of closures, because an indirect call costs more than most of these parts do.
 type condition struct {
-	loop    *loop // runs first, and for every packet
+	first   *part // runs for every packet
 	masks   []maskPart
 	length  uint64 // the least that a packet has
-	tests   []test
+	parts   []part
 	negated bool
 	state   *run.State
 }
+
+// part passes the packets for which test gives the opposite of flip's bit.
+type part struct {
+	test test
+	loop *loop // what test runs, or nil
+	flip lane.Mask
+}
+
+func (p *part) pick(m lane.Mask) lane.Mask { return (p.test(m) ^ p.flip) & m }
 
 type maskPart struct {
 	mask *lane.Mask
@@ -25,24 +34,29 @@ type maskPart struct {
 
 func (c *condition) pick(m lane.Mask) lane.Mask {
 	yes := m
-	if c.loop != nil {
-		yes = c.loop.run(m)
+	if c.first != nil {
+		yes = c.first.pick(m)
 	}
 	for _, part := range c.masks {
 		yes &= *part.mask ^ part.flip
 	}
-	if s := c.state; s.MinLen < c.length && yes != 0 {
-		yes &^= kernel.WithinColumn(s.List(yes), yes, &s.Len, 0, all, 0, c.length-1)
+	if c.state.MinLen < c.length {
+		yes = c.longEnough(yes)
 	}
-	for _, t := range c.tests {
-		if yes != 0 {
-			yes = t(yes)
-		}
+	for i := 0; i < len(c.parts) && yes != 0; i++ {
+		yes = c.parts[i].pick(yes)
 	}
 	if c.negated {
 		return m &^ yes
 	}
 	return yes
+}
+
+func (c *condition) longEnough(m lane.Mask) lane.Mask {
+	if m == 0 {
+		return 0
+	}
+	return m &^ kernel.WithinColumn(c.state.List(m), m, &c.state.Len, 0, all, 0, c.length-1)
 }
 
 // condition returns what finds the packets for which x, which is 0 or 1, holds. It adds no op: it
@@ -53,11 +67,7 @@ func (e *emitter) condition(x *ir.Expr) *condition {
 	if c.negated = isNot(x) || x.Op == ir.Or && ir.IsTest(x) || isShort(x); c.negated {
 		x = ir.Not(x)
 	}
-	if e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x) {
-		c.loop = e.loop(body{test: x})
-	} else {
-		e.require(c, x, true)
-	}
+	e.require(c, x, true)
 	return c
 }
 
@@ -85,27 +95,23 @@ func (e *emitter) require(c *condition, x *ir.Expr, holds bool) {
 	case isShort(x) && !holds:
 		c.length = max(c.length, x.B.K)
 	case e.text != nil && ir.IsPerPacket(x) && ir.IsFusable(x):
-		c.tests = append(c.tests, flipped(e.loop(body{test: x}).run, flip))
+		l := e.loop(body{test: x})
+		c.parts = append(c.parts, part{l.run, l, flip})
 	case ir.IsTest(x) && (x.Op == ir.And && holds || x.Op == ir.Or && !holds):
 		e.require(c, x.A, holds)
 		e.require(c, x.B, holds)
 	default:
-		c.tests = append(c.tests, flipped(e.test(x), flip))
+		c.parts = append(c.parts, part{e.test(x), nil, flip})
 	}
 }
 
-func flipped(t test, flip lane.Mask) test {
-	if flip == 0 {
-		return t
-	}
-	return func(m lane.Mask) lane.Mask { return m &^ t(m) }
-}
+func opposite(t test) test { return func(m lane.Mask) lane.Mask { return m &^ t(m) } }
 
 // test returns a closure for a part that is more than a mask.
 func (e *emitter) test(x *ir.Expr) (t test) {
 	switch {
 	case !ir.IsTest(x):
-		return flipped(e.test(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}), all)
+		return opposite(e.test(&ir.Expr{Op: ir.Eq, A: x, B: ir.NewConst(0)}))
 	case x.Op == ir.And || x.Op == ir.Or || isShort(x):
 		return e.condition(x).pick
 	case x.Op == ir.Xor:

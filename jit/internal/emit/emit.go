@@ -19,10 +19,17 @@ import (
 
 type (
 	column = lane.Column
-	// op does something for some packets, and test picks some of them. Neither is given none.
-	op   = func(lane.Mask)
+	// test picks some of the packets that it is given, which are never none.
 	test = func(lane.Mask) lane.Mask
 )
+
+// op does something for some packets, which are never none.
+type op struct {
+	run func(lane.Mask)
+	// quick, if it is not nil, appends machine code that does the same in the usual case. In any
+	// other, that code jumps to unusual before it has changed anything.
+	quick func(f *flow, unusual *native.Label)
+}
 
 // Config is what a batch's closures may reach.
 type Config struct {
@@ -45,6 +52,7 @@ type Machine struct {
 	columns []column
 	flags   []lane.Mask
 	stages  []*stage
+	text    *native.Text // or nil
 
 	now      int64
 	knowsNow bool
@@ -65,7 +73,6 @@ type emitter struct {
 	readers   map[*program.Table]*reader
 	message   []byte
 	tables    map[string]uint64 // the addresses of hash tables, by their bytes
-	text      *native.Text      // or nil
 }
 
 // New makes a batch for a plan.
@@ -81,11 +88,11 @@ func New(plan *layout.Plan, c Config) *Machine {
 
 func newMachine(plan *layout.Plan, c Config, text *native.Text) *Machine {
 	x := &Machine{
-		State: run.NewState(plan.Slots, c.Cache), Config: c, plan: plan,
+		State: run.NewState(plan.Slots, c.Cache), Config: c, plan: plan, text: text,
 		columns: make([]column, plan.Columns), flags: make([]lane.Mask, plan.Flags), stages: make([]*stage, len(plan.Stages)),
 		random: rand.New(rand.NewPCG(c.Seed, uint64(c.Worker))),
 	}
-	e := &emitter{Machine: x, text: text, tables: map[string]uint64{}, constants: map[uint64]*column{}, tags: map[*ir.Var]*tags{}, readers: map[*program.Table]*reader{}}
+	e := &emitter{Machine: x, tables: map[string]uint64{}, constants: map[uint64]*column{}, tags: map[*ir.Var]*tags{}, readers: map[*program.Table]*reader{}}
 	for _, d := range plan.Deparsers {
 		x.NewDeparser(e.headers(d.Order))
 	}
@@ -127,7 +134,14 @@ func (x *Machine) time() int64 {
 	return x.now
 }
 
-func (e *emitter) add(o op) { e.ops = append(e.ops, o) }
+func (e *emitter) add(run func(lane.Mask)) { e.ops = append(e.ops, op{run: run}) }
+
+// addMasks adds an op whose usual case needs nothing done for each packet.
+func (e *emitter) addMasks(run func(lane.Mask), usual func(s *native.Steps, m value, unusual *native.Label)) {
+	e.ops = append(e.ops, op{run, func(f *flow, unusual *native.Label) {
+		f.once(func(s *native.Steps) { usual(s, s.Get(&f.lanes), unusual) })
+	}})
+}
 
 // nested returns what body emits, for the caller to run when and for whom it likes.
 func (e *emitter) nested(body func()) []op {
@@ -140,8 +154,8 @@ func (e *emitter) nested(body func()) []op {
 }
 
 func runAll(ops []op, m lane.Mask) {
-	for _, o := range ops {
-		o(m)
+	for i := range ops {
+		ops[i].run(m)
 	}
 }
 

@@ -23,9 +23,10 @@ type output struct {
 func (e *emitter) fuse(group []*ir.Instr, isReadLater func(*ir.Var) bool) *condition {
 	last := group[len(group)-1]
 	var work body
-	cond, rest, negated := ir.NewConst(1), ir.NewConst(1), false
+	rest, negated := ir.NewConst(1), false
 	if work.instrs = group; last.Kind == ir.Branch || last.Kind == ir.Assign && last.Outs[0].IsFlag() {
-		work.instrs, cond = group[:len(group)-1], last.Args[0]
+		cond := last.Args[0]
+		work.instrs = group[:len(group)-1]
 		if negated = isNot(cond); negated {
 			cond = cond.A
 		}
@@ -35,20 +36,21 @@ func (e *emitter) fuse(group []*ir.Instr, isReadLater func(*ir.Var) bool) *condi
 	rest.Walk(func(x *ir.Expr) { read[x.Var] = true })
 	work.isKept = func(v *ir.Var) bool { return read[v] || isReadLater(v) }
 
-	result := &condition{loop: e.loop(work), negated: negated, state: e.State}
+	l, result := e.loop(work), &condition{negated: negated, state: e.State}
+	if work.test != nil {
+		result.first = &part{l.run, l, 0}
+	} else {
+		e.addLoop(l)
+	}
 	e.require(result, rest, true)
-	switch {
-	case last.Kind == ir.Branch:
+	if last.Kind == ir.Branch {
 		return result
-	case len(work.instrs) < len(group):
+	}
+	if len(work.instrs) < len(group) {
 		e.setFlag(last.Outs[0], result)
-	default:
-		e.addLoop(result.loop)
 	}
 	return nil
 }
-
-func (e *emitter) addLoop(l *loop) { e.add(func(m lane.Mask) { l.run(m) }) }
 
 // oneAtATime stands in for a fused group if the kernel refuses the memory for its code.
 func (e *emitter) oneAtATime(group []*ir.Instr) {

@@ -7,6 +7,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/kernel"
+	"github.com/bmx-switch/bmx/jit/internal/native"
 	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
@@ -17,7 +18,8 @@ func (e *emitter) placement(in *ir.Instr) {
 	case ir.Validate:
 		e.validate(in)
 	default:
-		e.add(e.header(in.At.Header).SetInvalid)
+		h := e.header(in.At.Header)
+		e.addMasks(h.SetInvalid, func(s *native.Steps, m value, _ *native.Label) { h.SetInvalidSteps(s, m) })
 	}
 }
 
@@ -33,9 +35,11 @@ func (e *emitter) extract(in *ir.Instr) {
 	}
 	if in.Args[0].Op == ir.Const {
 		off := in.Args[0].K
-		e.add(func(m lane.Mask) {
+		e.addMasks(func(m lane.Mask) {
 			s.Extracting(m, ranks)
 			h.Extract(m, off)
+		}, func(steps *native.Steps, m value, unusual *native.Label) {
+			h.ExtractSteps(steps, m, off, ranks, unusual)
 		})
 		return
 	}
@@ -133,7 +137,10 @@ func (e *emitter) rewind(*ir.Instr) { e.add(e.Forget) }
 func (e *emitter) deparse(in *ir.Instr) {
 	d := e.Deparsers[slices.Index(e.plan.Deparsers, in.Data.(*program.Deparser))]
 	payload, failed := e.column(in.Args[0]), e.flag(in.Outs[0])
-	e.add(func(m lane.Mask) { *failed = d.Run(m, payload) | *failed&^m })
+	e.addMasks(func(m lane.Mask) { *failed = d.Run(m, payload) | *failed&^m }, func(s *native.Steps, m value, unusual *native.Label) {
+		d.RunSteps(s, m, unusual)
+		s.Exclude(failed, m)
+	})
 }
 
 func (e *emitter) truncate(in *ir.Instr) {

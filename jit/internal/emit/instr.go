@@ -4,6 +4,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/limb"
+	"github.com/bmx-switch/bmx/jit/internal/native"
 )
 
 func (e *emitter) instr(in *ir.Instr) {
@@ -41,7 +42,14 @@ func (e *emitter) assign(in *ir.Instr) {
 
 func (e *emitter) setFlag(v *ir.Var, holds *condition) {
 	flag := e.flag(v)
-	e.add(func(m lane.Mask) { *flag = holds.pick(m) | *flag&^m })
+	e.ops = append(e.ops, op{
+		run: func(m lane.Mask) { *flag = holds.pick(m) | *flag&^m },
+		quick: func(f *flow, _ *native.Label) {
+			f.pick(holds, func(s *native.Steps, yes, no value) {
+				s.Set(flag, s.Without(s.Binary(native.Or, s.Get(flag), yes, all), no))
+			})
+		},
+	})
 }
 
 func (e *emitter) function(in *ir.Instr) {

@@ -29,22 +29,21 @@ type addition struct {
 // loop is a body as machine code, in two versions. The quick one takes each header to lie where it
 // most likely does, and each added header to have been invalid. The general one reads the sites.
 type loop struct {
-	state          *run.State
 	text           *native.Text
 	quick, general native.Entry
-	untested       lane.Mask // all lanes if the body has no test
 
 	sites      []*site // the written ones first, because writing may move a header
 	added      []addition
-	placements []op // what is done for the whole batch beforehand
+	placements []op // what is done for the whole batch beforehand, if any header is added
 	others     []op // the placements other than those of added
 }
 
+// loop makes a body's loop. Unless that adds headers, its placements are emitted here.
 func (e *emitter) loop(work body) *loop {
 	likely := newTranslator(e, work, nil)
-	l := &loop{state: e.State, text: e.text, quick: e.text.Add(likely.translate())}
+	l := &loop{text: e.text, quick: e.text.Loop(likely.translate())}
 	if l.general = l.quick; len(likely.sites) > 0 {
-		l.general = e.text.Add(newTranslator(e, work, likely.sites).translate())
+		l.general = e.text.Loop(newTranslator(e, work, likely.sites).translate())
 	}
 	for _, s := range likely.sites {
 		if s.written {
@@ -65,8 +64,8 @@ func (e *emitter) loop(work body) *loop {
 			l.others = append(l.others, ops...)
 		}
 	}
-	if work.test == nil {
-		l.untested = all
+	if len(l.added) == 0 {
+		e.ops = append(e.ops, l.placements...)
 	}
 	return l
 }
@@ -76,11 +75,31 @@ func (l *loop) run(m lane.Mask) lane.Mask {
 	entry := l.quick
 	if len(l.added) > 0 {
 		entry = l.add(m)
-	} else if runAll(l.placements, m); !l.isAsExpected(m) {
+	} else if !l.isAsExpected(m) {
 		l.search(m)
 		entry = l.general
 	}
-	return (l.text.Run(entry, l.state.List(m)) | l.untested) & m
+	return l.text.Run(entry, m)
+}
+
+// call is run in machine code, for the quick version. It keeps in passed, unless that is nil, the lanes
+// that pass the test.
+func (l *loop) call(f *flow, lanes, passed *lane.Mask, unusual *native.Label) {
+	f.once(func(s *native.Steps) {
+		m := s.Get(lanes)
+		for _, site := range l.sites {
+			site.header.ExpectValidAt(s, m, site.likelyBase, site.likelyOff, unusual)
+		}
+	})
+	f.Call(l.quick, lanes, passed)
+}
+
+func (e *emitter) addLoop(l *loop) {
+	o := op{run: func(m lane.Mask) { l.run(m) }}
+	if len(l.added) == 0 {
+		o.quick = func(f *flow, unusual *native.Label) { l.call(f, &f.lanes, nil, unusual) }
+	}
+	e.ops = append(e.ops, o)
 }
 
 // add prepares a loop that adds headers, and returns the version to run.

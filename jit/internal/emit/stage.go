@@ -16,7 +16,8 @@ type stage struct {
 	waiting []lane.Mask // by block
 	busy    []uint64    // a bit for each block with packets waiting
 	locked  layout.Span
-	holding bool
+	holding uint64 // 1 while it has the lock
+	flow    *flow  // or nil
 }
 
 type block struct {
@@ -24,6 +25,7 @@ type block struct {
 	test    *condition // nil sends all packets to yes
 	yes, no int        // -1 if the last op has sent them on
 	lowest  int        // the first block that packets may wait at afterwards
+	succs   []int
 	region  *region
 }
 
@@ -55,9 +57,13 @@ func (s *stage) next(from int) int {
 func (x *Machine) Run(stage int, m lane.Mask) {
 	s := x.stages[stage]
 	x.knowsNow = false
-	s.send(0, m)
-	x.runBlocks(s, 0, len(s.blocks), false)
-	x.hold(s, false)
+	if s.flow != nil {
+		s.flow.run(m)
+	} else {
+		s.send(0, m)
+		x.runBlocks(s, 0, len(s.blocks), false)
+	}
+	x.unlock(s)
 	if x.Profile != nil {
 		x.charge(idle)
 	}
@@ -67,7 +73,11 @@ func (x *Machine) runBlocks(s *stage, first, end int, inRegion bool) {
 	for i := s.next(first); i < end; {
 		b := &s.blocks[i]
 		if !inRegion && s.locked.End > 0 {
-			x.hold(s, i >= s.locked.First && i < s.locked.End)
+			if s.locked.Has(i) {
+				x.lock(s)
+			} else {
+				x.unlock(s)
+			}
 			if b.region != nil {
 				x.runRegion(s, b.region)
 				i = s.next(b.region.End)
@@ -75,9 +85,7 @@ func (x *Machine) runBlocks(s *stage, first, end int, inRegion bool) {
 			}
 		}
 		m := s.take(i)
-		for _, o := range b.ops {
-			o(m)
-		}
+		runAll(b.ops, m)
 		if b.test != nil {
 			yes := b.test.pick(m)
 			s.send(b.yes, yes)
@@ -89,15 +97,18 @@ func (x *Machine) runBlocks(s *stage, first, end int, inRegion bool) {
 	}
 }
 
-func (x *Machine) hold(s *stage, wanted bool) {
-	switch {
-	case wanted == s.holding:
-	case wanted:
+func (x *Machine) lock(s *stage) {
+	if s.holding == 0 {
 		x.Instance.RegisterLock.Lock()
-	default:
-		x.Instance.RegisterLock.Unlock()
+		s.holding = 1
 	}
-	s.holding = wanted
+}
+
+func (x *Machine) unlock(s *stage) {
+	if s.holding != 0 {
+		x.Instance.RegisterLock.Unlock()
+		s.holding = 0
+	}
 }
 
 func (e *emitter) stage(plan *layout.Stage) *stage {
@@ -114,6 +125,7 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 		for k, next := range b.Succs {
 			succs[k], out.lowest = position[next], min(out.lowest, position[next])
 		}
+		out.succs = succs
 		out.ops = e.nested(func() {
 			if out.test = e.block(b); out.test != nil {
 				out.yes, out.no = succs[0], succs[1]
@@ -127,6 +139,9 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 		for i := r.First; i < r.End; i++ {
 			s.blocks[i].region = made
 		}
+	}
+	if e.text != nil && len(plan.Regions) == 0 {
+		s.flow = e.flow(s)
 	}
 	return s
 }

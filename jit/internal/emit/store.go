@@ -54,7 +54,7 @@ func (e *emitter) store(in *ir.Instr) {
 func (e *emitter) fill(in *ir.Instr) { e.add(e.painter(in)) }
 
 // painter returns what writes the masked bits of an instruction's pattern.
-func (e *emitter) painter(in *ir.Instr) op {
+func (e *emitter) painter(in *ir.Instr) func(lane.Mask) {
 	type stroke struct{ off, keep, k uint64 }
 	var strokes []stroke
 	p, padding := in.Data.(*ir.Pattern), make([]byte, 8)

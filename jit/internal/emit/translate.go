@@ -13,7 +13,7 @@ type value = *native.Value
 
 // translator turns a body into a native loop.
 type translator struct {
-	*native.Loop
+	*native.Steps
 	e       *emitter
 	work    body
 	sites   []*site
@@ -27,12 +27,12 @@ type translator struct {
 // newTranslator is for the quick version, or for the general one if it is given the quick one's sites.
 func newTranslator(e *emitter, work body, sites []*site) *translator {
 	return &translator{
-		Loop: new(native.Loop), e: e, work: work, sites: sites, general: sites != nil,
+		Steps: new(native.Steps), e: e, work: work, sites: sites, general: sites != nil,
 		vars: map[*ir.Var]value{}, hashes: map[*ir.Instr]value{}, bases: map[any]value{},
 	}
 }
 
-func (t *translator) translate() *native.Loop {
+func (t *translator) translate() *native.Steps {
 	for i, in := range t.work.instrs {
 		for k, v := range t.instr(in) {
 			out := in.Outs[k]
@@ -49,7 +49,7 @@ func (t *translator) translate() *native.Loop {
 	if t.work.test != nil {
 		t.Test(t.condition(t.work.test))
 	}
-	return t.Loop
+	return t.Steps
 }
 
 // instr returns the values of an instruction's Outs.
@@ -69,8 +69,6 @@ func (t *translator) instr(in *ir.Instr) []value {
 	return nil
 }
 
-func wordAt[T any](p *T) native.Address { return native.Address{Offset: lane.Address(p)} }
-
 func (t *translator) variable(v *ir.Var) value {
 	if v.IsFlag() {
 		return t.bit(t.e.flag(v))
@@ -83,7 +81,7 @@ func (t *translator) variable(v *ir.Var) value {
 }
 
 func (t *translator) bit(mask *lane.Mask) value {
-	return t.Mask(t.Binary(native.Shr, t.Load(wordAt(mask), 8), t.Lane(), all), 1)
+	return t.Mask(t.Binary(native.Shr, t.Get(mask), t.Lane(), all), 1)
 }
 
 var nativeOps = map[ir.Op]native.Op{

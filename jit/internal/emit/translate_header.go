@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/native"
 )
@@ -37,8 +38,8 @@ func (t *translator) address(s *site, offset int) native.Address {
 		return native.Address{Base: t.bases[s.likelyBase], Offset: s.likelyOff + uint64(offset)}
 	}
 	if t.bases[s] == nil {
-		base := t.Load(native.Address{Base: t.Load(wordAt(&s.base), 8), Index: t.Lane(), Scale: 8}, 8)
-		t.bases[s] = t.Binary(native.Add, base, t.Load(wordAt(&s.off), 8), all)
+		base := t.Load(native.Address{Base: t.Load(native.Address{Offset: lane.Address(&s.base)}, 8), Index: t.Lane(), Scale: 8}, 8)
+		t.bases[s] = t.Binary(native.Add, base, t.Get(&s.off), all)
 	}
 	return native.Address{Base: t.bases[s], Offset: uint64(offset)}
 }

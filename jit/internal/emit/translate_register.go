@@ -10,6 +10,7 @@ import (
 func (t *translator) cell(in *ir.Instr) (read []value) {
 	cells, words := t.e.cells(in), uint64(len(in.Args)-1)
 	size, index := uint64(len(cells))/words, t.value(in.Args[0])
+	t.Ordered = t.Ordered || in.Kind == ir.WriteCell
 	spare := make([]uint64, words+1)
 	t.e.pinned = append(t.e.pinned, spare)
 	if size == 0 {

@@ -36,6 +36,8 @@ func (e *emitter) into(d *column, x *ir.Expr) {
 	defer func(inUse int) { e.inUse = inUse }(e.inUse)
 	s := e.State
 	switch {
+	case x.Op == ir.Const && e.text != nil:
+		e.addLoop(e.loop(body{outputs: []output{{d, x}}}))
 	case x.Op == ir.Const:
 		k, filled := x.K, e.constant(x.K)
 		e.add(func(m lane.Mask) {

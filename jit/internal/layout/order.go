@@ -12,6 +12,9 @@ import (
 // Span is the blocks from First up to End, which is not included.
 type Span struct{ First, End int }
 
+// Has reports whether block i is one of them.
+func (s Span) Has(i int) bool { return s.First <= i && i < s.End }
+
 func (s Span) overlaps(other Span) bool { return s.First < other.End && other.First < s.End }
 
 func (s Span) with(other Span) Span {

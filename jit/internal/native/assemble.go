@@ -2,23 +2,21 @@ package native
 
 import "slices"
 
-// Add assembles a loop, which cannot be used again, and returns its entry for Run.
-func (t *Text) Add(l *Loop) Entry {
-	a := &assembler{Text: t, free: []register{14, 13, 12, 11, 10, 9, 8, rcx}}
-	if !l.tests {
+// steps appends the instructions of some steps. downwards says that they are those of a loop that
+// takes every lane from the highest to 0.
+func (t *Text) steps(s *Steps, downwards bool) {
+	a := &assembler{Text: t, free: []register{14, 13, 12, 11, 10, 9, 8, rcx}, downwards: downwards}
+	if s.test == nil {
 		a.free = append(a.free, resultRegister)
 	}
-	for _, v := range slices.Backward(l.values) {
-		if v.isNeeded() {
+	for _, v := range slices.Backward(s.values) {
+		if v.slot = 0; v.isNeeded() {
 			for _, arg := range v.args {
 				arg.uses++
 			}
 		}
 	}
-	t.align(32)
-	entry := len(t.code)
-	t.instr(1, opExtend8, laneRegister, operand{memory: true, base: listRegister, index: none})
-	for _, v := range l.values {
+	for _, v := range s.values {
 		if a.current = v; v.isNeeded() {
 			result := a.assemble(v)
 			if a.retire(v); result != none {
@@ -26,14 +24,9 @@ func (t *Text) Add(l *Loop) Entry {
 			}
 		}
 	}
-	t.withImmediate(8, opAdd, direct(listRegister), 1)
-	t.instr(8, opCmp, listRegister, operand{memory: true, base: anchorRegister, index: none})
-	t.jumpIf(NotEqual, entry)
-	t.bytes(0xc3) // return
-	return Entry(entry)
 }
 
-func (v *Value) isNeeded() bool { return v.uses > 0 || v.op == store || v.op == test }
+func (v *Value) isNeeded() bool { return v.uses > 0 || v.op == store || v.op == test || v.op == jump }
 
 var opcodes = map[Op]int{Add: opAdd, Sub: opSub, And: opAnd, Or: opOr, Xor: opXor, Mul: opMul, OnesAdd: opAdd}
 
@@ -48,12 +41,16 @@ func (a *assembler) assemble(v *Value) register {
 		a.store(v)
 		return none
 	case test:
-		a.instr(4, opXor, rdx, direct(rdx))
-		a.compare(v)
-		a.instr(4, opSetIf|int(v.relation), 0, direct(rdx))
-		a.shiftBy(Shl, rdx, direct(rdx), laneRegister)
-		a.instr(8, opOr, resultRegister, direct(rdx))
+		a.test(v)
 		return none
+	case jump:
+		a.compare(v)
+		a.jumpIf(v.relation, v.to)
+		return none
+	case andNot:
+		b, r := a.inRegister(v.args[1]), a.take()
+		a.andNot(r, a.operand(v.args[0]), b)
+		return r
 	case choose:
 		r := a.scratchCopy(v.args[3])
 		a.compare(v)
@@ -104,6 +101,33 @@ func (a *assembler) arithmetic(opcode int, r register, b *Value) {
 }
 
 func (a *assembler) compare(v *Value) { a.arithmetic(opCmp, a.inRegister(v.args[0]), v.args[1]) }
+
+// test adds a packet's bit to the result. Going downwards, it is enough to shift the carry in, though
+// that answers the opposite question for some relations.
+func (a *assembler) test(v *Value) {
+	if !a.downwards || v.relation&^1 == LessSigned {
+		a.instr(4, opXor, rdx, direct(rdx))
+		a.compare(v)
+		a.instr(4, opSetIf|int(v.relation), 0, direct(rdx))
+		a.shiftBy(Shl, rdx, direct(rdx), laneRegister)
+		a.instr(8, opOr, resultRegister, direct(rdx))
+		return
+	}
+	if v.relation&^1 == Equal {
+		r := a.scratchCopy(v.args[0])
+		if !v.args[1].Is(0) {
+			a.arithmetic(opXor, r, v.args[1])
+		}
+		a.withImmediate(8, opCmp, direct(r), 1)
+		a.free = append(a.free, r)
+	} else {
+		a.compare(v)
+	}
+	a.instr(8, opAdc, resultRegister, direct(resultRegister))
+}
+
+// isOpposite reports whether test, going downwards, gives the packets that fail.
+func (v *Value) isOpposite() bool { return v.relation == NotEqual || v.relation == Below^1 }
 
 func (a *assembler) store(v *Value) {
 	value, set, put := v.args[0], opSet, opStore

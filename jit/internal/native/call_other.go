@@ -4,4 +4,4 @@ package native
 
 const supported = false
 
-func call(uint64, *uint64, []uint8) uint64 { panic("native: no machine code on this architecture") }
+func call(uint64, *uint64, uint64) uint64 { panic("native: no machine code on this architecture") }

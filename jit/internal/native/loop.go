@@ -1,222 +1,53 @@
-// Package native turns a straight run of word operations into one loop of x86-64 machine code, which
-// does them all for a packet while its values stay in registers. It knows nothing of P4.
-//
-// The closures in emit are the portable twin: they do the same work one operation at a time.
 package native
 
-import (
-	"math/bits"
+// maxShort is the most steps for which the cost of finding the next lane is worth a second loop.
+const maxShort = 64
 
-	"github.com/bmx-switch/bmx/internal/lane"
-)
+// notNegative is x86's condition that the sign flag is clear.
+const notNegative Relation = 0x9
 
-// Op is an operation on two words.
-type Op uint8
-
-// The operations. A shift's count is below 64, and a divisor is not 0.
-const (
-	Add Op = iota
-	Sub
-	And
-	Or
-	Xor
-	Mul
-	Div
-	Mod
-	Shl
-	Shr
-	Sar
-	Rotate  // left, by a constant
-	OnesAdd // with the carry brought round
-
-	constant
-	laneNumber
-	load
-	store
-	swap
-	fold
-	xorTable
-	choose
-	test
-)
-
-// Relation compares two words. The values are x86's condition codes.
-type Relation uint8
-
-// The relations. Flipping the lowest bit negates one.
-const (
-	Below      Relation = 0x2
-	Equal      Relation = 0x4
-	NotEqual   Relation = 0x5
-	LessSigned Relation = 0xc
-)
-
-// Condition is a relation between two values.
-type Condition struct {
-	Relation Relation
-	A, B     *Value
-}
-
-// Not returns the opposite condition.
-func (c Condition) Not() Condition { return Condition{c.Relation ^ 1, c.A, c.B} }
-
-// Address is Base + Index*Scale + Offset. Base and Index may be nil. Whoever names memory in a loop
-// keeps it alive for as long as the loop may run.
-type Address struct {
-	Base, Index *Value
-	Scale       int
-	Offset      uint64
-}
-
-// Value is a word that the loop has for each packet.
-type Value struct {
-	Ones uint64 // the bits that may be set
-
-	op       Op
-	args     []*Value
-	k        uint64
-	at       Address
-	size     int
-	relation Relation
-
-	uses int
-	in   register // or none
-	slot uint64   // the address at which it has been spilled, or 0
-}
-
-// Loop is the operations for one packet, in order.
-type Loop struct {
-	values []*Value
-	lane   *Value
-	tests  bool
-}
-
-func (l *Loop) add(v Value) *Value {
-	for _, part := range []*Value{v.at.Base, v.at.Index} {
-		if part != nil {
-			v.args = append(v.args, part)
-		}
+// Loop appends a loop that does some steps for each lane of a mask.
+func (t *Text) Loop(s *Steps) Entry {
+	t.align(16)
+	entry := t.Here()
+	if s.test != nil {
+		t.set(resultRegister, 0)
 	}
-	v.in = none
-	l.values = append(l.values, &v)
-	return &v
-}
-
-func lowBits(n int) uint64 { return 1<<uint(n) - 1 }
-
-// Const returns a constant.
-func (l *Loop) Const(k uint64) *Value { return &Value{Ones: k, op: constant, k: k, in: none} }
-
-// Is reports whether v is the constant k.
-func (v *Value) Is(k uint64) bool { return v.op == constant && v.k == k }
-
-// Lane returns the packet's lane.
-func (l *Loop) Lane() *Value {
-	if l.lane == nil {
-		l.lane = &Value{Ones: lane.Last, op: laneNumber, in: laneRegister}
+	if !s.Ordered && len(s.values) <= maxShort {
+		var gaps Label
+		t.sum(rax, maskRegister, 1)
+		t.instr(8, opTest, rax, direct(maskRegister))
+		t.jumpIf(NotEqual, &gaps)
+		t.countDown(s)
+		t.Place(&gaps)
 	}
-	return l.lane
+	top := t.top()
+	t.count(opCountZeros, laneRegister, maskRegister)
+	t.steps(s, false)
+	t.sum(rax, maskRegister, -1)
+	t.instr(8, opAnd, maskRegister, direct(rax))
+	t.jumpIf(NotEqual, top)
+	t.bytes(opReturn)
+	return entry
 }
 
-// Column returns the address of the packet's word in a column.
-func (l *Loop) Column(c *lane.Column) Address {
-	return Address{Index: l.Lane(), Scale: 8, Offset: lane.Address(c)}
-}
-
-// Load reads 1, 2, 4 or 8 bytes, in the order of memory.
-func (l *Loop) Load(at Address, size int) *Value {
-	return l.add(Value{Ones: lowBits(8 * size), op: load, at: at, size: size})
-}
-
-// Store writes the low 1, 2, 4 or 8 bytes of v.
-func (l *Loop) Store(at Address, size int, v *Value) {
-	l.add(Value{op: store, at: at, size: size, args: []*Value{v}})
-}
-
-func swapped(k uint64, size int) uint64 { return bits.ReverseBytes64(k) >> (64 - 8*size) }
-
-// Swap returns the low 1, 2, 4 or 8 bytes of v in the other order. Above 1 or 2 bytes, it keeps v's bits.
-func (l *Loop) Swap(v *Value, size int) *Value {
-	switch {
-	case size == 1:
-		return v
-	case v.op == constant:
-		return l.Const(swapped(v.k, size))
-	case v.op == swap && v.size == size && v.args[0].Ones <= lowBits(8*size):
-		return v.args[0]
+// countDown is the loop for a mask with no gaps.
+func (t *Text) countDown(s *Steps) {
+	t.count(opCountOnes, laneRegister, maskRegister)
+	t.withImmediate(8, opSub, direct(laneRegister), 1)
+	top := t.top()
+	t.steps(s, true)
+	t.withImmediate(8, opSub, direct(laneRegister), 1)
+	t.jumpIf(notNegative, top)
+	if s.test != nil && s.test.isOpposite() {
+		t.instr(8, opXor, resultRegister, direct(maskRegister))
 	}
-	ones := swapped(v.Ones, size)
-	if size == 2 {
-		ones |= v.Ones &^ 0xffff
-	}
-	return l.add(Value{Ones: ones, op: swap, size: size, args: []*Value{v}})
+	t.bytes(opReturn)
 }
 
-// Fold returns the checksum that a ones'-complement sum gives, in the same byte order.
-func (l *Loop) Fold(sum *Value) *Value {
-	return l.add(Value{Ones: 0xffff, op: fold, args: []*Value{sum}})
-}
-
-// XorTable returns the low half of v, XOR the four bytes at an address.
-func (l *Loop) XorTable(v *Value, at Address) *Value {
-	return l.add(Value{Ones: lowBits(32), op: xorTable, at: at, args: []*Value{v}})
-}
-
-// Binary returns a op b, of which the caller knows that only the bits in ones may be set.
-func (l *Loop) Binary(op Op, a, b *Value, ones uint64) *Value {
-	if a.op == constant && (op == Add || op == And || op == Or || op == Xor || op == Mul || op == OnesAdd) {
-		a, b = b, a
-	}
-	switch {
-	case op == And && b.op == constant && a.Ones&^b.k == 0, b.Is(0) && op != And && op != Mul:
-		return a
-	case op == And:
-		ones &= a.Ones & b.Ones
-	case op == Or || op == Xor:
-		ones &= a.Ones | b.Ones
-	}
-	if ones == 0 || op == And && a.op == constant {
-		return l.Const(ones)
-	}
-	return l.add(Value{Ones: ones, op: op, args: []*Value{a, b}})
-}
-
-// Mask returns v&k.
-func (l *Loop) Mask(v *Value, k uint64) *Value { return l.Binary(And, v, l.Const(k), k) }
-
-// Place returns rotate(v, by) & mask, by a plain shift where that saves the mask.
-func (l *Loop) Place(v *Value, by int, mask uint64) *Value {
-	by &= 63
-	switch wrapped := lowBits(by); {
-	case v.op == constant:
-		return l.Const(bits.RotateLeft64(v.k, by) & mask)
-	case by == 0:
-	case mask&wrapped == 0:
-		v = l.Binary(Shl, v, l.Const(uint64(by)), v.Ones<<by)
-	case mask&^wrapped == 0:
-		v = l.Binary(Shr, v, l.Const(uint64(64-by)), v.Ones>>(64-by))
-	default:
-		v = l.Binary(Rotate, v, l.Const(uint64(by)), bits.RotateLeft64(v.Ones, by))
-	}
-	return l.Mask(v, mask)
-}
-
-// simplest compares swapped bytes with a constant by swapping the constant instead.
-func (l *Loop) simplest(c Condition) Condition {
-	if a, b := c.A, c.B; c.Relation&^1 == Equal && a.op == swap && b.op == constant && (a.args[0].Ones|b.k)&^lowBits(8*a.size) == 0 {
-		c.A, c.B = a.args[0], l.Swap(b, a.size)
-	}
-	return c
-}
-
-// Choose returns yes where a condition holds, and no elsewhere.
-func (l *Loop) Choose(c Condition, yes, no *Value) *Value {
-	c = l.simplest(c)
-	return l.add(Value{Ones: yes.Ones | no.Ones, op: choose, relation: c.Relation, args: []*Value{c.A, c.B, yes, no}})
-}
-
-// Test makes the loop return the packets for which a condition holds.
-func (l *Loop) Test(c Condition) {
-	c, l.tests = l.simplest(c), true
-	l.add(Value{op: test, relation: c.Relation, args: []*Value{c.A, c.B}})
+func (t *Text) top() *Label {
+	l := new(Label)
+	t.align(32)
+	t.Place(l)
+	return l
 }

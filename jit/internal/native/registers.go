@@ -6,7 +6,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 )
 
-// assembler gives one loop's values their registers as it goes. When none is free, the value that
+// assembler gives values their registers as it goes. When none is free, the value that
 // has held its register longest moves to memory.
 type assembler struct {
 	*Text
@@ -14,6 +14,8 @@ type assembler struct {
 	holders []*Value
 	current *Value // its arguments stay where they are
 	spills  int
+
+	downwards bool
 }
 
 func (a *assembler) take() register {
@@ -78,11 +80,11 @@ func (a *assembler) operand(v *Value) operand {
 	return a.absolute(v.slot)
 }
 
-func (a *assembler) absolute(addr uint64) operand {
-	if near := addr - lane.Address(a.anchor); fits32(near) && !a.Far {
+func (t *Text) absolute(addr uint64) operand {
+	if near := addr - lane.Address(t.anchor); fits32(near) && !t.far {
 		return operand{memory: true, base: anchorRegister, index: none, offset: int32(near)}
 	}
-	a.set(rax, addr)
+	t.set(rax, addr)
 	return operand{memory: true, base: rax, index: none}
 }
 

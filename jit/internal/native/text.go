@@ -9,24 +9,22 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 )
 
-// Entry names a loop in a Text.
+// Entry names a place in a Text at which Run may start.
 type Entry int
 
 // Text is the machine code of one worker. It is written while it cannot run, and then sealed, after
 // which it cannot be written.
 type Text struct {
 	encoder
-	// Far makes every address absolute, as those are that lie 2 GiB from the anchor. It is for tests.
-	Far bool
-
-	anchor    *uint64 // holds the end of the list of lanes
+	far       bool // makes every address absolute, as those are that lie 2 GiB from the anchor
+	anchor    *uint64
 	words     [][]uint64
 	constants map[uint64]uint64
 	slots     []uint64
 	start     uint64
 }
 
-// NewText returns a text with no loops.
+// NewText returns a text with no code.
 func NewText() *Text {
 	t := &Text{constants: map[uint64]uint64{}}
 	t.anchor = t.word()
@@ -59,7 +57,7 @@ func (t *Text) spillSlot(n int) uint64 {
 	return t.slots[n]
 }
 
-// Seal makes the loops ready to run. The memory is freed when the Text is.
+// Seal makes the code ready to run. The memory is freed when the Text is.
 func (t *Text) Seal() error {
 	memory, err := unix.Mmap(-1, 0, len(t.code)+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
@@ -71,12 +69,13 @@ func (t *Text) Seal() error {
 	return unix.Mprotect(memory, unix.PROT_READ|unix.PROT_EXEC)
 }
 
-// Run runs a loop for some lanes, at least one, and returns those that pass its Test.
-func (t *Text) Run(e Entry, l lane.List) lane.Mask {
-	passed := call(t.start+uint64(e), t.anchor, l)
+// Run runs a Loop for some lanes, at least one, and returns those that pass its Test. Other code it
+// runs as far as a Return, whose number it gives.
+func (t *Text) Run(e Entry, lanes lane.Mask) uint64 {
+	result := call(t.start+uint64(e), t.anchor, lanes)
 	runtime.KeepAlive(t)
-	return passed
+	return result
 }
 
-// Available reports whether this processor can run loops, and this process may make them.
+// Available reports whether this processor can run a Text, and this process may make one.
 var Available = sync.OnceValue(func() bool { return supported && NewText().Seal() == nil })

@@ -7,7 +7,7 @@ import (
 
 type register int8
 
-// The loop leaves the stack and frame pointers alone, so a signal may arrive at any point.
+// The code leaves the stack and frame pointers alone, so a signal may arrive at any point.
 const (
 	none register = -1
 	rax  register = 0 // scratch, and the address of far memory
@@ -15,9 +15,9 @@ const (
 	rdx  register = 2 // scratch
 
 	laneRegister   register = 3
-	listRegister   register = 6
+	maskRegister   register = 6  // the lanes that a loop has left
 	anchorRegister register = 7  // memory near the anchor is addressed from it
-	resultRegister register = 15 // in a loop that tests
+	resultRegister register = 15 // in a loop that tests, and for Return
 )
 
 // operand is a register, or the memory at base + index*scale + offset.
@@ -36,11 +36,14 @@ const (
 
 	opImmediate8, opImmediate32 = 0x83, 0x81
 	opStore8, opStore, opLoad   = 0x88, 0x89, 0x8b
-	opShift                     = 0xc1
+	opTest, opAddress, opShift  = 0x85, 0x8d, 0xc1
 	opSet8, opSet               = 0xc6, 0xc7
 	opUnary                     = 0xf7
 	opCmov, opSetIf, opMul      = 0x0f40, 0x0f90, 0x0faf
 	opExtend8, opExtend16       = 0x0fb6, 0x0fb7
+	opCountOnes, opCountZeros   = 0x0fb8, 0x0fbc // after the prefix 0xf3
+
+	opReturn, opCall, opJump = 0xc3, 0xe8, 0xe9
 )
 
 // The extensions of opShift and opUnary.
@@ -129,6 +132,23 @@ func (e *encoder) shiftBy(op Op, to register, o operand, count register) {
 	e.operands(to, o)
 }
 
+// andNot appends BMI1's andn: to = o &^ without.
+func (e *encoder) andNot(to register, o operand, without register) {
+	e.bytes(0xc4, ^high(to, o)<<5|2, 0x80|^byte(without)&15<<3, 0xf2)
+	e.operands(to, o)
+}
+
+// count appends popcnt or tzcnt.
+func (e *encoder) count(opcode int, to, from register) {
+	e.bytes(0xf3)
+	e.instr(8, opcode, to, direct(from))
+}
+
+// sum puts from+k in a register, and keeps the flags.
+func (e *encoder) sum(to, from register, k int32) {
+	e.instr(8, opAddress, to, operand{memory: true, base: from, index: none, offset: k})
+}
+
 // rotateInto appends BMI2's rorx, which leaves its source as it is.
 func (e *encoder) rotateInto(size int, to register, o operand, right uint64) {
 	e.bytes(0xc4, ^high(to, o)<<5|3, byte(size/8)<<7|0x7b, 0xf0)
@@ -161,11 +181,6 @@ func (e *encoder) byteSwap(size int, r register) {
 	} else {
 		e.short(size, r, 0x0f, 0xc8)
 	}
-}
-
-func (e *encoder) jumpIf(r Relation, target int) {
-	e.bytes(0x0f, 0x80|byte(r))
-	e.immediate(uint64(target-len(e.code)-4), 4)
 }
 
 // align pads with no-operations of up to four bytes.

@@ -14,7 +14,7 @@ type Deparser struct {
 	state      *State
 	order      []*Header
 	Disordered lane.Mask // packets that were not extracted in this order
-	reached    int       // no header after this many has been extracted in this batch
+	reached    uint64    // no header after this many has been extracted in this batch
 
 	present      []*Header
 	stays        []bool
@@ -55,10 +55,10 @@ func (d *Deparser) extracting(m lane.Mask, rank int) {
 		d.Disordered |= m
 		return
 	}
-	for i := rank; i < d.reached; i++ {
+	for i := uint64(rank); i < d.reached; i++ {
 		d.Disordered |= d.order[i].inFrame & m
 	}
-	d.reached = max(d.reached, rank+1)
+	d.reached = max(d.reached, uint64(rank)+1)
 }
 
 // Run deparses packets whose payloads start at the given offsets, and leaves them with no headers.

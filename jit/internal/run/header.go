@@ -29,6 +29,8 @@ type Header struct {
 	state *State
 }
 
+func (h *Header) masks() []*lane.Mask { return []*lane.Mask{&h.Valid, &h.placed, &h.inFrame} }
+
 // spread gives each placed packet its own address in where.
 func (h *Header) spread() {
 	if h.base != h.where && h.placed != 0 {

@@ -37,7 +37,7 @@ func (s *State) NewParking(flags []*lane.Mask, columns []*lane.Column) *Parking 
 	}
 	for i := range s.Headers {
 		h := &s.Headers[i]
-		if masks, headers = append(masks, &h.Valid, &h.placed, &h.inFrame), append(headers, h); h.MaxExtra > 0 {
+		if masks, headers = append(masks, h.masks()...), append(headers, h); h.MaxExtra > 0 {
 			columns = append(columns, h.extra)
 		}
 	}
@@ -142,7 +142,7 @@ func (p *Parking) Restore(m lane.Mask, records *lane.Column) {
 		at += 8
 	}
 	for _, d := range s.Deparsers {
-		d.reached = len(d.order)
+		d.reached = uint64(len(d.order))
 	}
 }
 
