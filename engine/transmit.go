@@ -11,19 +11,13 @@ import (
 // transmit hands a port those of its lanes that egress has sent.
 func (w *worker) transmit(r *route, lanes lane.Mask) {
 	sent := lanes & w.exits.sent
-	moved := sent&w.batch.Moved() != 0
-	var bytes uint64
-	if moved {
-		bytes = w.gatherMoved(sent)
-	} else {
-		bytes = gather(&w.scratch, &w.hand.Packets, sent)
-	}
-	entered := bytes
-	if moved || sent != lanes {
-		entered = w.bytesInHand(lanes)
+	pkts, entered := w.listInHand(lanes)
+	bytes := entered
+	if sent != lanes || sent&w.batch.Moved() != 0 {
+		pkts, bytes = w.scratch[:bits.OnesCount64(sent)], w.batch.Gather(&w.scratch, sent)
 	}
 	if w.noted && w.code.mirrors {
-		bytes -= w.truncate(sent)
+		bytes -= w.truncate(pkts, sent)
 	}
 	if r.uncounted {
 		w.queues.Pass(r.queues, w.hand.Priority[lowest(lanes)], uint64(bits.OnesCount64(lanes)), entered)
@@ -34,52 +28,27 @@ func (w *worker) transmit(r *route, lanes lane.Mask) {
 	case sent == 0:
 	case w.code.traced:
 		w.traceSent(r, sent)
-		w.handOver(r, w.scratch[:bits.OnesCount64(sent)], bytes)
+		w.handOver(r, pkts, bytes)
 		w.deliverSent(sent)
 	default:
-		w.handOver(r, w.scratch[:bits.OnesCount64(sent)], bytes)
+		w.handOver(r, pkts, bytes)
 	}
 }
 
-// gather lists the packets of some lanes, and returns their bytes. Inlined, its loop would share its
-// registers with the caller.
-//
-//go:noinline
-func gather(list, byLane *[lane.Width]packet.Packet, lanes lane.Mask) (bytes uint64) {
-	for n := range list {
-		if lanes == 0 {
-			break
-		}
-		p := &byLane[bits.TrailingZeros64(lanes)&lane.Last]
-		list[n] = *p
-		bytes += uint64(p.Len)
-		lanes &= lanes - 1
+// listInHand lists the packets of some lanes as they entered egress, and returns their bytes too.
+func (w *worker) listInHand(lanes lane.Mask) (pkts []packet.Packet, bytes uint64) {
+	n := bits.OnesCount64(lanes)
+	if hasGaps := lanes&(lanes+lanes&-lanes) != 0; hasGaps {
+		return w.scratch[:n], packet.Gather(&w.scratch, &w.hand.Packets, lanes)
 	}
-	return bytes
-}
-
-// gatherMoved is gather for packets that the deparser has made longer or shorter.
-func (w *worker) gatherMoved(lanes lane.Mask) (bytes uint64) {
-	batch, list := w.batch, &w.scratch
-	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
-		p := batch.Packet(lowest(lanes))
-		list[n&lane.Last] = p
-		bytes += uint64(p.Len)
-	}
-	return bytes
-}
-
-func (w *worker) bytesInHand(lanes lane.Mask) (bytes uint64) {
-	for ; lanes != 0; lanes &= lanes - 1 {
-		bytes += uint64(w.hand.Packets[lowest(lanes)].Len)
-	}
-	return bytes
+	pkts = w.hand.Packets[lowest(lanes):][:n]
+	return pkts, packet.TotalBytes(pkts)
 }
 
 // truncate cuts the gathered packets as their mirror sessions asked, and returns the bytes cut.
-func (w *worker) truncate(lanes lane.Mask) (cut uint64) {
+func (w *worker) truncate(pkts []packet.Packet, lanes lane.Mask) (cut uint64) {
 	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
-		p, most := &w.scratch[n], uint32(w.notes[lowest(lanes)].truncate)
+		p, most := &pkts[n], uint32(w.notes[lowest(lanes)].truncate)
 		if most != 0 && p.Len > most {
 			cut += uint64(p.Len - most)
 			p.Len = most

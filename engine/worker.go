@@ -31,7 +31,7 @@ type worker struct {
 	exits    exits
 	routes   []route
 	// scratch and lanes are room for one call.
-	scratch [lane.Width]packet.Packet
+	scratch packet.Batch
 	lanes   lane.Buffer
 
 	// What the batch has caused and is still to do.
@@ -143,27 +143,17 @@ func (w *worker) receive() (any bool) {
 func (w *worker) arrived(e *end, from, to int) {
 	pkts := w.hand.Packets[from:to]
 	e.rxPackets.Add(uint64(len(pkts)))
-	e.rxBytes.Add(bytesOf(pkts))
+	e.rxBytes.Add(packet.TotalBytes(pkts))
 	if captures := e.device.captures.Load(); captures != nil {
 		capture(*captures, pkts, false)
 	}
 }
 
-func bytesOf(pkts []packet.Packet) uint64 {
-	var bytes uint32 // a batch has far fewer than it holds
-	for ; len(pkts) > 8; pkts = pkts[8:] {
-		p := (*[8]packet.Packet)(pkts)
-		bytes += p[0].Len + p[1].Len + p[2].Len + p[3].Len + p[4].Len + p[5].Len + p[6].Len + p[7].Len
-	}
-	for i := range pkts {
-		bytes += pkts[i].Len
-	}
-	return uint64(bytes)
-}
-
 func (w *worker) fillInPorts(column *lane.Column) {
+	last := len(w.arrivals) - 1
+	lane.Fill(column, uint64(w.arrivals[last].port))
 	from := uint8(0)
-	for _, a := range w.arrivals {
+	for _, a := range w.arrivals[:last] {
 		fill(column[from:a.end], uint64(a.port), 0)
 		from = a.end
 	}

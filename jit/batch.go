@@ -66,7 +66,7 @@ func (b *Batch) Load(pkts []packet.Packet) lane.Mask {
 		*flag = 0
 	}
 	for _, c := range b.columns {
-		clear(c[:len(pkts)])
+		lane.Fill(c, 0)
 	}
 	return b.machine.Load(pkts)
 }
@@ -86,6 +86,9 @@ func (b *Batch) Packet(i uint8) packet.Packet { return b.machine.Packet(i) }
 
 // Moved returns the lanes whose Packet may differ from the one that was loaded or restored.
 func (b *Batch) Moved() lane.Mask { return b.machine.Moved }
+
+// Gather lists the packets in some lanes, and returns their bytes.
+func (b *Batch) Gather(list *packet.Batch, m lane.Mask) uint64 { return b.machine.Gather(list, m) }
 
 // Packets appends the packets in some lanes.
 func (b *Batch) Packets(lanes lane.List, dst []packet.Packet) []packet.Packet {

@@ -23,8 +23,9 @@ type flow struct {
 	rare    []func() // appends code that belongs out of the way
 }
 
+// errand is an op for Go. If it has no resume, the next errand follows at once.
 type errand struct {
-	ops    []op
+	run    func(lane.Mask)
 	resume native.Entry
 }
 
@@ -32,15 +33,21 @@ type errand struct {
 const finished = all
 
 func (f *flow) run(m lane.Mask) {
-	f.stage.waiting[0] = m
-	for n := f.Run(f.entry, 0); n != finished; n = f.Run(f.errands[n].resume, 0) {
-		runAll(f.errands[n].ops, f.lanes)
+	f.lanes = m
+	for n := f.Run(f.entry, 0); n != finished; {
+		e := &f.errands[n]
+		if e.run(f.lanes); e.resume == 0 {
+			n++
+		} else {
+			n = f.Run(e.resume, 0)
+		}
 	}
 }
 
 func (e *emitter) flow(s *stage) *flow {
 	f := &flow{Text: e.text, stage: s, entry: e.text.Here()}
 	starts, skips := make([]native.Label, len(s.blocks)+1), skips(s.blocks)
+	f.once(func(steps *native.Steps) { steps.Set(&s.waiting[0], steps.Get(&f.lanes)) })
 	for i := range s.blocks {
 		f.Place(&starts[i])
 		f.once(func(steps *native.Steps) {
@@ -152,5 +159,8 @@ func (f *flow) flush() {
 
 func (f *flow) errand(ops []op) {
 	f.Return(uint64(len(f.errands)))
-	f.errands = append(f.errands, errand{ops, f.Here()})
+	for _, o := range ops {
+		f.errands = append(f.errands, errand{run: o.run})
+	}
+	f.errands[len(f.errands)-1].resume = f.Here()
 }

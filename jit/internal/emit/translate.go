@@ -105,8 +105,6 @@ func (t *translator) value(x *ir.Expr) value {
 		v := t.Load(native.Address{Base: t.variable(x.Var), Offset: 8 * x.K}, 8)
 		v.Ones = x.Ones
 		return v
-	case ir.Eq, ir.Lt, ir.LtSigned:
-		return t.Choose(t.condition(x), t.Const(1), t.Const(0))
 	case ir.Mux:
 		return t.Choose(t.condition(x.A), t.value(x.B), t.value(x.C))
 	case ir.Span:
@@ -114,10 +112,19 @@ func (t *translator) value(x *ir.Expr) value {
 	case ir.Fold:
 		return t.Swap(t.Fold(t.value(x.A)), 2)
 	}
-	if ir.IsPacked(x) && !ir.IsTest(x) {
+	switch {
+	case isComparison(x):
+		return t.Choose(t.condition(x), t.Const(1), t.Const(0))
+	case x.Op == ir.And && isComparison(x.A) && x.B.IsBool():
+		return t.Choose(t.condition(x.A), t.value(x.B), t.Const(0))
+	case ir.IsPacked(x) && !ir.IsTest(x):
 		return t.pack(x)
 	}
 	return t.operator(x, t.value(x.A), t.value(x.B))
+}
+
+func isComparison(x *ir.Expr) bool {
+	return x.Op == ir.Eq || x.Op == ir.Lt || x.Op == ir.LtSigned || isNot(x) && isComparison(x.A)
 }
 
 func (t *translator) min(a, b value) value {

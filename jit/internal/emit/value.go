@@ -121,8 +121,8 @@ func (e *emitter) fromPacket(d *column, x *ir.Expr) {
 		start, off, width := e.column(x.A), uint64(x.At.Off), uint64(x.At.Width)
 		e.add(func(m lane.Mask) { kernel.Peek(s.List(m), d, &s.Data, &s.Len, start, off, width) })
 	case ir.PayloadSum:
-		start, n := e.column(x.A), e.column(x.B)
-		e.add(func(m lane.Mask) { kernel.SumPayload(s.List(m), d, &s.Data, start, n) })
+		start, end := e.column(x.A), e.column(x.B)
+		e.add(func(m lane.Mask) { kernel.SumPayload(s.List(m), d, &s.Data, start, end) })
 	case ir.Fold:
 		a := e.column(x.A)
 		e.add(func(m lane.Mask) { kernel.Fold(s.List(m), d, a) })

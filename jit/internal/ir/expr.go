@@ -63,7 +63,7 @@ const (
 
 	// These build ones'-complement sums, in the byte order of memory.
 	Span       // the sum of three words of a header, from byte At.Off/8, under Masks
-	PayloadSum // the sum of B bytes from byte A of the packet
+	PayloadSum // the sum of the packet's bytes from A up to B
 	OnesAdd    // A+B with the carry brought round
 	Swap       // the sum A, with its bytes taken in the other order
 	Fold       // the checksum that the sum A gives

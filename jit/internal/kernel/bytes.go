@@ -39,11 +39,21 @@ func Peek(l list, d, data, length, start *column, off, width uint64) {
 	}
 }
 
-// SumPayload gives the ones'-complement sum of n bytes from byte start of each packet.
-func SumPayload(l list, d, data, start, n *column) {
+// SumPayload gives the ones'-complement sum of each packet's bytes from start up to end.
+func SumPayload(l list, d, data, start, end *column) {
+	const short = 32 // a call costs more than summing this many bytes
 	for _, i := range l {
 		i &= lane.Last
-		d[i] = uint64(hash.OnesSum(lane.Bytes(data[i]+start[i], int(n[i])))) << 8
+		from, n := data[i]+start[i], end[i]-start[i]
+		if n >= short {
+			d[i] = uint64(hash.OnesSum(lane.Bytes(from, int(n)))) << 8
+			continue
+		}
+		sum := *at(from + n&^7) & (1<<(n%8*8) - 1)
+		for ; n >= 8; from, n = from+8, n-8 {
+			sum = onesAdd(sum, *at(from))
+		}
+		d[i] = sum
 	}
 }
 

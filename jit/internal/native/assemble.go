@@ -83,6 +83,9 @@ func (a *assembler) assemble(v *Value) register {
 	default:
 		a.arithmetic(opcodes[v.op], r, v.args[1])
 		if v.op == OnesAdd {
+			for _, more := range v.args[2:] {
+				a.arithmetic(opAdc, r, more)
+			}
 			a.withImmediate(8, opAdc, direct(r), 0)
 		}
 	}

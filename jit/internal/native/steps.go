@@ -6,6 +6,7 @@ package native
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/bmx-switch/bmx/internal/lane"
 )
@@ -107,6 +108,9 @@ func (s *Steps) add(v Value) *Value {
 	return &v
 }
 
+// maxSummed is the most words that one chain of carries adds.
+const maxSummed = 4
+
 const all = ^uint64(0)
 
 func lowBits(n int) uint64 { return 1<<uint(n) - 1 }
@@ -192,6 +196,8 @@ func (s *Steps) Binary(op Op, a, b *Value, ones uint64) *Value {
 	switch {
 	case op == And && b.op == constant && a.Ones&^b.k == 0, b.Is(0) && op != And && op != Mul:
 		return a
+	case op == OnesAdd && a.op == OnesAdd && len(a.args) < maxSummed:
+		return s.add(Value{Ones: ones, op: op, args: append(slices.Clip(a.args), b)})
 	case op == And:
 		ones &= a.Ones & b.Ones
 	case op == Or || op == Xor:
@@ -223,9 +229,10 @@ func (s *Steps) Place(v *Value, by int, mask uint64) *Value {
 	return s.Mask(v, mask)
 }
 
-// simplest compares swapped bytes with a constant by swapping the constant instead.
+// simplest compares bytes for equality without swapping them first.
 func (s *Steps) simplest(c Condition) Condition {
-	if a, b := c.A, c.B; c.Relation&^1 == Equal && a.op == swap && b.op == constant && (a.args[0].Ones|b.k)&^lowBits(8*a.size) == 0 {
+	if a, b := c.A, c.B; c.Relation&^1 == Equal && a.op == swap && (b.op == constant || b.op == swap && b.size == a.size) &&
+		(a.args[0].Ones|b.Ones)&^lowBits(8*a.size) == 0 {
 		c.A, c.B = a.args[0], s.Swap(b, a.size)
 	}
 	return c

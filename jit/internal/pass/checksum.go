@@ -89,7 +89,11 @@ func sumOf(m *ir.Message, args []*ir.Expr) *ir.Expr {
 	}
 	sum := swap(rest)
 	if m.Payload {
-		payload := &ir.Expr{Op: ir.PayloadSum, A: args[len(m.Parts)], B: args[len(m.Parts)+1], Ones: ir.LowBits(64)}
+		start, length := args[len(m.Parts)], args[len(m.Parts)+1]
+		payload := &ir.Expr{Op: ir.PayloadSum, A: start, B: ir.Binary(ir.Add, start, length), Ones: ir.LowBits(64)}
+		if length.Op == ir.Sub && ir.Equal(length.B, start) {
+			payload.B = length.A
+		}
 		if (position+7)/8%2 != 0 {
 			payload = swap(payload)
 		}

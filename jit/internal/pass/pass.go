@@ -17,6 +17,8 @@ var passes = []struct {
 }{
 	{"tidy", tidy},
 	{"fold", fold},
+	{"inputs", inputs},
+	{"intact", intact},
 	{"dead", dead},
 	{"tidy", tidy},
 	{"dead", dead},

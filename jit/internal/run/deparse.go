@@ -1,6 +1,7 @@
 package run
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/lane"
@@ -16,9 +17,8 @@ type Deparser struct {
 	Disordered lane.Mask // packets that were not extracted in this order
 	reached    uint64    // no header after this many has been extracted in this batch
 
-	present      []*Header
-	stays        []bool
-	start, bytes lane.Column
+	present []*Header
+	stays   []bool
 }
 
 // NewDeparser adds a deparser to the batch.
@@ -87,32 +87,42 @@ func (d *Deparser) rebuild(m lane.Mask, payload *lane.Column) (failed lane.Mask)
 	s := d.state
 	s.MinLen, s.Moved = 0, s.Moved|m
 	var size uint64
-	varies := false
+	var slow lane.Mask
 	for _, h := range d.present {
-		size, varies = size+h.Size, varies || h.MaxExtra > 0
+		if size += h.Size; h.MaxExtra > 0 {
+			slow = m
+		}
 	}
-	slow := m
-	if !varies {
-		slow = d.measure(m, payload, size)
+	for m &^= slow; m != 0; {
+		old := payload[bits.TrailingZeros64(m)&lane.Last]
+		alike := lane.Equal(payload, m, old)
+		slow |= d.grow(alike, size-old)
+		m &^= alike
 	}
-	for _, i := range s.List(slow) {
-		if !d.rebuildOne(i, payload[i]) {
+	for ; slow != 0; slow &= slow - 1 {
+		if i := uint8(bits.TrailingZeros64(slow)); !d.rebuildOne(i, payload[i]) {
 			failed |= 1 << i
 		}
 	}
-	if m &^= slow; m == 0 {
-		return failed
-	}
+	return failed
+}
 
+// grow rebuilds packets whose headers are so many bytes longer than before, which may be negative. It
+// returns those that it has left, because they have no room.
+func (d *Deparser) grow(m lane.Mask, growth uint64) (cramped lane.Mask) {
+	s := d.state
 	// Every header that must move leaves the frame before any is written back.
-	var at uint64
+	at := -growth
 	for k, h := range d.present {
-		if d.stays[k] = h.inFrame&m == m && d.liesAt(m, h, at); !d.stays[k] && h.inFrame&m != 0 {
+		if d.stays[k] = h.inFrame&m == m && h.liesAt(m, at); !d.stays[k] && h.inFrame&m != 0 {
 			h.evacuate(h.inFrame & m)
 		}
 		at += h.Size
 	}
-	l := s.List(m)
+	if cramped = d.resize(m, growth); cramped == m {
+		return cramped
+	}
+	l := s.List(m &^ cramped)
 	at = 0
 	for k := 0; k < len(d.present); {
 		h := d.present[k]
@@ -121,40 +131,30 @@ func (d *Deparser) rebuild(m lane.Mask, payload *lane.Column) (failed lane.Mask)
 			n += d.present[k].Size
 		}
 		if !stays {
-			kernel.Move(l, &d.start, at, &s.Own, h.Off, n)
+			kernel.Move(l, &s.Data, at, &s.Own, h.Off, n)
 		}
 		at += n
-	}
-	for _, i := range l {
-		i &= lane.Last
-		s.Data[i], s.Len[i] = d.start[i], d.bytes[i]
-	}
-	return failed
-}
-
-// measure finds where each packet will start and its length, and returns those that will not fit.
-func (d *Deparser) measure(m lane.Mask, payload *lane.Column, size uint64) (cramped lane.Mask) {
-	s := d.state
-	pool := s.Cache.Pool()
-	for _, i := range s.List(m) {
-		i &= lane.Last
-		growth := size - payload[i]
-		start, bytes := s.Data[i]-growth, s.Len[i]+growth
-		d.start[i], d.bytes[i] = start, bytes
-		if int64(growth) > 0 && (start < pool.Start(s.Frames[i]) || bytes > packet.MaxLen) {
-			cramped |= 1 << i
-		}
 	}
 	return cramped
 }
 
-func (d *Deparser) liesAt(m lane.Mask, h *Header, at uint64) bool {
-	base, off := h.base, h.off-at
-	var differ uint64
-	for _, i := range d.state.List(m) {
-		differ |= (base[i&lane.Last] + off) ^ d.start[i&lane.Last]
+// resize moves the start of each packet that has the room, and returns the others.
+func (d *Deparser) resize(m lane.Mask, growth uint64) (cramped lane.Mask) {
+	s, pool := d.state, d.state.Cache.Pool()
+	l := s.List(m)
+	if int64(growth) > 0 {
+		for _, i := range l {
+			if i &= lane.Last; s.Data[i]-growth < pool.Start(s.Frames[i]) || s.Len[i]+growth > packet.MaxLen {
+				cramped |= 1 << i
+			}
+		}
+		l = s.List(m &^ cramped)
 	}
-	return differ == 0
+	for _, i := range l {
+		s.Data[i&lane.Last] -= growth
+		s.Len[i&lane.Last] += growth
+	}
+	return cramped
 }
 
 // rebuildOne handles a packet with a varbit, or one that outgrows its headroom.

@@ -73,6 +73,19 @@ func (h *Header) IsValidAt(m lane.Mask, base *lane.Column, off uint64) bool {
 	return m&^h.Valid == 0 && h.base == base && h.off == off
 }
 
+// liesAt reports whether a header that is in the frame has that offset in all the packets.
+func (h *Header) liesAt(m lane.Mask, off uint64) bool {
+	s := h.state
+	if h.base == &s.Data {
+		return h.off == off
+	}
+	var differ uint64
+	for _, i := range s.List(m) {
+		differ |= (h.base[i&lane.Last] + h.off) ^ (s.Data[i&lane.Last] + off)
+	}
+	return differ == 0
+}
+
 // Read returns where the header can be read: base[i]+off. It may use temp to say so.
 func (h *Header) Read(m lane.Mask, ifValid bool, temp *lane.Column) (base *lane.Column, off uint64) {
 	there := h.placed

@@ -13,10 +13,9 @@ const spare = 32
 
 // State is a batch of packets.
 type State struct {
-	Data, Len lane.Column // the address of each packet's first byte, and its length
-	Own       lane.Column // the address of each lane's row, which holds its headers outside the frame
-	Frames    [lane.Width]packet.Frame
-	MinLen    uint64 // no packet is shorter, which lets one comparison stand for a batch's length check
+	packet.Columns
+	Own    lane.Column // the address of each lane's row, which holds its headers outside the frame
+	MinLen uint64      // no packet is shorter, which lets one comparison stand for a batch's length check
 
 	Headers   []Header
 	Deparsers []*Deparser
@@ -70,20 +69,9 @@ func (s *State) relist(m lane.Mask) { s.listed, s.list = m, lane.Expand(m, &s.bu
 
 // Load puts packets in the first lanes, with no headers.
 func (s *State) Load(pkts []packet.Packet) lane.Mask {
-	shortest := ^uint32(0)
-	for i, p := range pkts[:min(len(pkts), lane.Width)] {
-		s.Data[i], s.Len[i], s.Frames[i] = p.Addr, uint64(p.Len), p.Frame
-		shortest = min(shortest, p.Len)
-	}
-	s.MinLen, s.Moved = uint64(shortest), 0
+	s.MinLen, s.Moved = uint64(s.Set(pkts)), 0
 	s.Forget(^lane.Mask(0))
 	return lane.First(len(pkts))
-}
-
-// Packet returns the packet in a lane.
-func (s *State) Packet(i uint8) packet.Packet {
-	i &= lane.Last
-	return packet.Packet{Addr: s.Data[i], Len: uint32(s.Len[i]), Frame: s.Frames[i]}
 }
 
 // Forget leaves the packets with no headers.

@@ -36,3 +36,20 @@ TEXT ·equalAVX2(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	MOVQ           AX, ret+16(FP)
 	RET
+
+#define QUARTER(at) \
+	VMOVDQU Y0, (at+0)(DI)  \
+	VMOVDQU Y0, (at+32)(DI) \
+	VMOVDQU Y0, (at+64)(DI) \
+	VMOVDQU Y0, (at+96)(DI)
+
+// func fillAVX2(c *Column, v uint64)
+TEXT ·fillAVX2(SB), NOSPLIT, $0-16
+	MOVQ         c+0(FP), DI
+	VPBROADCASTQ v+8(FP), Y0
+	QUARTER(0)
+	QUARTER(128)
+	QUARTER(256)
+	QUARTER(384)
+	VZEROUPPER
+	RET

@@ -22,3 +22,13 @@ func TestEqualAndItsPortableTwinFindTheSameLanes(t *testing.T) {
 		}
 	}
 }
+
+func TestFillAndItsPortableTwinSetOneWholeColumn(t *testing.T) {
+	for _, fill := range []func(*Column, uint64){Fill, fillPortable} {
+		var c [3]Column
+		fill(&c[1], 1<<40|7)
+		if Equal(&c[1], First(Width), 1<<40|7) != First(Width) || c[0] != (Column{}) || c[2] != (Column{}) {
+			t.Fatalf("got %x", c)
+		}
+	}
+}

@@ -10,5 +10,17 @@ func Equal(c *Column, lanes Mask, v uint64) Mask {
 	return equalPortable(c, lanes, v)
 }
 
+// Fill sets every lane of a column.
+func Fill(c *Column, v uint64) {
+	if cpu.X86.HasAVX2 {
+		fillAVX2(c, v)
+	} else {
+		fillPortable(c, v)
+	}
+}
+
+//go:noescape
+func fillAVX2(c *Column, v uint64)
+
 //go:noescape
 func equalAVX2(c *Column, v uint64) Mask

@@ -10,3 +10,9 @@ func equalPortable(c *Column, lanes Mask, v uint64) (same Mask) {
 	}
 	return same
 }
+
+func fillPortable(c *Column, v uint64) {
+	for i := range c {
+		c[i] = v
+	}
+}
