@@ -201,59 +201,51 @@ doubt:
 	MOVQ AX, unsure+56(FP)
 	JMP  next
 
-TEXT ·walkBMI(SB), NOSPLIT, $8-72
+TEXT ·walkBMI(SB), NOSPLIT, $0-72
 	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
 	MOVQ    Query_Keys(DI), R12
 	MOVQ    (R12), R12
 	MOVQ    t+32(FP), AX
 	MOVL    trieRoot_cells(AX), R13
-	ADDQ    R8, R13
 	MOVBLZX trieRoot_shift(AX), R14
 	SUBL    $8, R14                            // brings the byte after the root's bits to the bottom
-	LEAL    (const_cellWide+const_cellBranch)(R14), DX
-	MOVQ    DX, second-8(SP)                   // the low bits of a cell that points to a branch on that byte
+	LEAL    (const_cellWide+const_cellBranch)(R14), R10 // the low bits of a cell that points to a branch on that byte
 	MOVQ    records+48(FP), R9
-	NO_TAGS
-	CMPB    trieRoot_large(AX), $0
-	JEQ     loop
 	MOVQ    CX, R15
 	PCALIGN $32
 
 ahead:
+	// The records' column gets the Ref of the cell in such a branch, or else of the root's cell.
 	MOVBLZX    (SI)(R15*1), BX
 	SHRXQ      R14, (R12)(BX*8), DI
 	MOVBLZX    DI, DX
 	SHRQ       $8, DI
 	MOVWLZX    DI, DI
-	MOVL       (R13)(DI*4), AX
-	ANDL       $-64, AX
-	ADDQ       R8, AX
-	PREFETCHT0 (AX)(DX*4)
+	LEAL       (R13)(DI*4), DI
+	MOVL       (R8)(DI*1), AX
+	XORL       R10, AX
+	LEAL       (AX)(DX*4), DX
+	TESTB      $63, AX
+	CMOVLNE    DI, DX
+	MOVQ       DX, (R9)(BX*8)
+	PREFETCHT0 (R8)(DX*1)
 	INCQ       R15
 	JNZ        ahead
-	PCALIGN    $32
+
+	MOVQ    miss+40(FP), R13
+	NO_TAGS
+	PCALIGN $32
 
 loop:
-	// Two steps without a jump. If the first finds no such branch, the second reads offset 0 and is ignored.
 	LANE
-	SHRXQ   R14, (R12)(BX*8), DI
-	MOVBLZX DI, DX
-	SHRQ    $8, DI
-	MOVWLZX DI, DI
-	MOVL    (R13)(DI*4), AX
-	MOVL    AX, DI
-	XORL    second-8(SP), DI
-	LEAL    (DI)(DX*4), DX
-	TESTB   $63, DI
-	MOVL    $0, DI
-	CMOVLNE DI, DX
-	CMOVLEQ (R8)(DX*1), AX
-	TESTB   $3, AX
-	JNZ     deeper
+	MOVQ  (R9)(BX*8), AX
+	MOVL  (R8)(AX*1), AX
+	TESTB $3, AX
+	JNZ   deeper
 
 leaf:
 	TESTL   AX, AX
-	CMOVQEQ miss+40(FP), AX
+	CMOVQEQ R13, AX
 	ADDQ    R8, AX
 	DELIVER
 	NEXT(loop)

@@ -40,7 +40,6 @@ type trieRoot struct {
 	shift uint8      // brings the root's bits to the bottom of the first word
 	flat  bool       // the root takes the whole key
 	even  bool       // nearly all searches take the same few steps, so each lane may walk by itself
-	large bool       // the second step is likely to miss the cache
 	all   memory.Ref // the empty prefix's record, kept out of the cells so that changing it is cheap
 	masks []uint64   // for each length, a key's worth of words and at least two
 	words int
@@ -67,9 +66,9 @@ func PrefixMask(length, w int) uint64 { return ^(^uint64(0) >> max(0, length-64*
 // Finder implements Structure.
 func (t *Trie) Finder() Finder {
 	even := t.root.words == 1 && t.root.bits == RootBits && (t.roomy() || t.start >= 32 && 4*t.small < t.wide)
-	if even != t.root.even || t.roomy() == t.root.large {
+	if even != t.root.even {
 		root := *t.root
-		root.even, root.large = even, !t.roomy()
+		root.even = even
 		t.root = &root
 	}
 	return t.root
