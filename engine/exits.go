@@ -58,7 +58,8 @@ func (e *exits) anyQueued() lane.Mask {
 
 func (w *worker) exitToQueue(kind targetKind, lanes jit.Lanes, target, priority *lane.Column) {
 	if w.exits.anyQueued() == 0 {
-		w.target, w.hand.Priority = *target, *priority
+		lane.Copy(&w.target, target)
+		lane.Copy(&w.hand.Priority, priority)
 	} else {
 		for _, i := range lanes.List {
 			w.target[i&lane.Last], w.hand.Priority[i&lane.Last] = target[i&lane.Last], priority[i&lane.Last]

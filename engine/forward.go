@@ -116,7 +116,7 @@ func (w *worker) room(e *end, n int) int {
 // fillStraight fills the inputs of packets that did not wait. now is negative if it was not read yet.
 func (w *worker) fillStraight(now int64) {
 	if column := w.input(priority); column != nil {
-		*column = w.hand.Priority
+		lane.Copy(column, &w.hand.Priority)
 	}
 	if column := w.input(enqueueTime); column != nil {
 		if now < 0 {
@@ -126,7 +126,7 @@ func (w *worker) fillStraight(now int64) {
 	}
 	for in := queueDelay; in <= dequeueDepth; in++ {
 		if column := w.input(in); column != nil {
-			*column = lane.Column{}
+			lane.Fill(column, 0)
 		}
 	}
 }
@@ -136,10 +136,10 @@ func microseconds(nanoseconds uint64) uint64 { return nanoseconds / 1000 }
 // egress runs the lanes through egress, and sends them along their routes.
 func (w *worker) egress(lanes lane.Mask) {
 	if column := w.input(outPort); column != nil {
-		*column = w.target
+		lane.Copy(column, &w.target)
 	}
 	if column := w.input(replicaID); column != nil && !w.noted {
-		*column = lane.Column{}
+		lane.Fill(column, 0)
 	} else if column != nil {
 		for i := range column[:w.hand.N] {
 			column[i] = uint64(w.notes[i].replica)

@@ -19,6 +19,18 @@ func Fill(c *Column, v uint64) {
 	}
 }
 
+// Copy copies every lane of a column.
+func Copy(to, from *Column) {
+	if cpu.X86.HasAVX2 {
+		copyAVX2(to, from)
+	} else {
+		*to = *from
+	}
+}
+
+//go:noescape
+func copyAVX2(to, from *Column)
+
 //go:noescape
 func fillAVX2(c *Column, v uint64)
 

@@ -53,3 +53,24 @@ TEXT ·fillAVX2(SB), NOSPLIT, $0-16
 	QUARTER(384)
 	VZEROUPPER
 	RET
+
+#define COPY(at) \
+	VMOVDQU (at+0)(SI), Y0  \
+	VMOVDQU (at+32)(SI), Y1 \
+	VMOVDQU (at+64)(SI), Y2 \
+	VMOVDQU (at+96)(SI), Y3 \
+	VMOVDQU Y0, (at+0)(DI)  \
+	VMOVDQU Y1, (at+32)(DI) \
+	VMOVDQU Y2, (at+64)(DI) \
+	VMOVDQU Y3, (at+96)(DI)
+
+// func copyAVX2(to, from *Column)
+TEXT ·copyAVX2(SB), NOSPLIT, $0-16
+	MOVQ to+0(FP), DI
+	MOVQ from+8(FP), SI
+	COPY(0)
+	COPY(128)
+	COPY(256)
+	COPY(384)
+	VZEROUPPER
+	RET

@@ -7,3 +7,6 @@ func Equal(c *Column, lanes Mask, v uint64) Mask { return equalPortable(c, lanes
 
 // Fill sets every lane of a column.
 func Fill(c *Column, v uint64) { fillPortable(c, v) }
+
+// Copy copies every lane of a column.
+func Copy(to, from *Column) { *to = *from }

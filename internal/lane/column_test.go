@@ -32,3 +32,14 @@ func TestFillAndItsPortableTwinSetOneWholeColumn(t *testing.T) {
 		}
 	}
 }
+
+func TestCopyCopiesOneWholeColumn(t *testing.T) {
+	var c [3]Column
+	var from Column
+	for i := range from {
+		from[i] = ^uint64(i)
+	}
+	if Copy(&c[1], &from); c != [3]Column{1: from} {
+		t.Fatalf("got %x", c)
+	}
+}

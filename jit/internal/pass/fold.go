@@ -31,6 +31,16 @@ type folder struct {
 // decide. This is what makes a feature free for the programs that do not use it: if nothing sets
 // the request for a clone, the test for one goes, and the stage behind it.
 func fold(u *ir.Unit) {
+	f, blocks, before := findFacts(u)
+	for _, b := range blocks {
+		if before[b.ID] != nil {
+			f.block(b, before[b.ID], true, func(*ir.Block, facts) {})
+		}
+	}
+}
+
+// findFacts returns the blocks, and by block what is known at its start: nil if no packet gets there.
+func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
 	blocks := u.Blocks()
 	shared, slot := u.SharedVars(blocks)
 	f := &folder{slot: slot, headers: map[*program.Header]int{}, firstHeader: len(shared), local: make([]*ir.Expr, len(u.Vars))}
@@ -44,7 +54,7 @@ func fold(u *ir.Unit) {
 	f.opening = openingRewind(u, blocks)
 	size := len(shared) + len(f.headers) + 1
 	if len(blocks)*size > maxFacts {
-		return
+		return f, nil, nil
 	}
 	before, stale := make([]facts, u.BlockLimit()), make([]bool, u.BlockLimit())
 	before[blocks[0].ID], stale[blocks[0].ID] = slices.Repeat(facts{zero}, size), true
@@ -62,11 +72,7 @@ func fold(u *ir.Unit) {
 			})
 		}
 	}
-	for _, b := range blocks {
-		if before[b.ID] != nil {
-			f.block(b, before[b.ID], true, func(*ir.Block, facts) {})
-		}
-	}
+	return f, blocks, before
 }
 
 // openingRewind returns the Rewind that only fresh packets meet, before anything has touched them.

@@ -30,6 +30,13 @@ var passes = []struct {
 	{"flags", flags},
 	{"checksum", checksum},
 	{"dead", dead},
+	{"thread", thread},
+	{"tidy", tidy},
+	{"fold", fold},
+	{"dead", dead},
+	{"tidy", tidy},
+	{"forward", forward},
+	{"dead", dead},
 	{"stores", stores},
 	{Fuse, fuse},
 }
