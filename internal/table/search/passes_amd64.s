@@ -210,12 +210,12 @@ TEXT ·walkBMI(SB), NOSPLIT, $0-72
 	MOVBLZX trieRoot_shift(AX), R14
 	SUBL    $8, R14                            // brings the byte after the root's bits to the bottom
 	LEAL    (const_cellWide+const_cellBranch)(R14), R10 // the low bits of a cell that points to a branch on that byte
-	MOVQ    records+48(FP), R9
+	LEAQ    Query_at(DI), R9
 	MOVQ    CX, R15
 	PCALIGN $32
 
 ahead:
-	// The records' column gets the Ref of the cell in such a branch, or else of the root's cell.
+	// q.at gets the Ref of the cell in such a branch, or else of the root's cell.
 	MOVBLZX    (SI)(R15*1), BX
 	SHRXQ      R14, (R12)(BX*8), DI
 	MOVBLZX    DI, DX
@@ -232,13 +232,15 @@ ahead:
 	INCQ       R15
 	JNZ        ahead
 
+	MOVQ    R9, R14
 	MOVQ    miss+40(FP), R13
+	MOVQ    records+48(FP), R9
 	NO_TAGS
 	PCALIGN $32
 
 loop:
 	LANE
-	MOVQ  (R9)(BX*8), AX
+	MOVQ  (R14)(BX*8), AX
 	MOVL  (R8)(AX*1), AX
 	TESTB $3, AX
 	JNZ   deeper
