@@ -47,6 +47,7 @@ type Worker struct {
 	paces   [MaxQueues]pace
 	due     int64
 	stalled bool
+	list    packet.Batch // room for one call
 }
 
 func newWorker(t *TM, id int) *Worker {
@@ -161,7 +162,8 @@ func (w *Worker) link(p *Port, n uint64, b *Batch, lanes lane.Mask, length, coun
 		rest |= 1 << (bits.Len64(lanes&^rest) - 1)
 	}
 	store := &w.tm.store
-	first, bytes := store.write(&b.Packets, lanes&^rest)
+	bytes := packet.Gather(&w.list, &b.Packets, lanes&^rest)
+	first := store.write(w.list[:count])
 	store.runs[first] = run{arrival: now, packets: uint32(count), found: uint32(length), tag: b.Tag}
 	p.queues[n].publish(store.runs, first)
 	w.Pass(p, n, uint64(count), bytes)

@@ -2,10 +2,8 @@ package tm
 
 import (
 	"math"
-	"math/bits"
 	"sync/atomic"
 
-	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
@@ -34,17 +32,15 @@ func newStore(frames int) store {
 	return store{make([]packet.Packet, frames), make([]packet.Frame, frames), make([]run, frames)}
 }
 
-// write links the packets of some lanes, and returns the first one's frame and their bytes.
-func (s *store) write(byLane *[lane.Width]packet.Packet, lanes lane.Mask) (first packet.Frame, bytes uint64) {
+// write links some packets, and returns the first one's frame.
+func (s *store) write(list []packet.Packet) (first packet.Frame) {
 	packets := s.packets
-	behind, link := s.behind[:len(packets)], &first
-	for ; lanes != 0; lanes &= lanes - 1 {
-		p := &byLane[bits.TrailingZeros64(lanes)&lane.Last]
-		f := p.Frame
-		packets[f], *link, link = *p, f, &behind[f]
-		bytes += uint64(p.Len)
+	behind := s.behind[:len(packets)]
+	for i := len(list) - 1; i >= 0; i-- {
+		f := list[i].Frame
+		packets[f], behind[f], first = list[i], first, f
 	}
-	return first, bytes
+	return first
 }
 
 // read fills list with the packets from frame f on, and returns the frame behind them.

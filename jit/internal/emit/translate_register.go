@@ -22,6 +22,8 @@ func (t *translator) cell(in *ir.Instr) (read []value) {
 		cell := t.Binary(native.Add, t.Place(at.Index, 3, all>>3<<3), t.Const(at.Offset), all)
 		at = native.Address{Base: t.Choose(inRange, cell, t.Const(lane.Address(&spare[0])))}
 	}
+	at.Shared = true
+	t.Ahead(index)
 	for _, arg := range in.Args[1:] {
 		if in.Kind == ir.WriteCell {
 			t.Store(at, 8, t.value(arg))

@@ -1,5 +1,7 @@
 package native
 
+import "github.com/bmx-switch/bmx/internal/lane"
+
 // maxShort is the most steps for which the cost of finding the next lane is worth a second loop.
 const maxShort = 64
 
@@ -8,6 +10,21 @@ const notNegative Relation = 0x9
 
 // Loop appends a loop that does some steps for each lane of a mask.
 func (t *Text) Loop(s *Steps) Entry {
+	first := t.loopAhead(s)
+	rest := t.loop(s)
+	if first == nil {
+		return rest
+	}
+	entry, lanes := t.Here(), lane.Address(t.word())
+	t.instr(8, opStore, maskRegister, t.absolute(lanes))
+	t.bytes(opCall)
+	t.distance(first)
+	t.instr(8, opLoad, maskRegister, t.absolute(lanes))
+	t.Jump(&Label{placed: true, at: int(rest)})
+	return entry
+}
+
+func (t *Text) loop(s *Steps) Entry {
 	t.align(16)
 	entry := t.Here()
 	if s.test != nil {

@@ -91,6 +91,9 @@ func (t *Text) absolute(addr uint64) operand {
 // address is like operand. With a base, the offset fits 32 bits.
 func (a *assembler) address(at Address) operand {
 	index := none
+	if at.Base == nil && at.Index != nil && at.Index.op == constant {
+		return a.absolute(at.Offset + at.Index.k*uint64(at.Scale))
+	}
 	if at.Index != nil {
 		index = a.inRegister(at.Index)
 	}

@@ -69,6 +69,7 @@ type Address struct {
 	Base, Index *Value
 	Scale       int
 	Offset      uint64
+	Shared      bool // other lanes may write there
 }
 
 // Value is a word that steps compute.
@@ -93,6 +94,7 @@ type Steps struct {
 	Ordered bool // a loop must take its lanes in rising order
 
 	values []*Value
+	ahead  []*Value
 	lane   *Value
 	test   *Value
 }

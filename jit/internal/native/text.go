@@ -19,6 +19,7 @@ type Text struct {
 	far       bool // makes every address absolute, as those are that lie 2 GiB from the anchor
 	anchor    *uint64
 	words     [][]uint64
+	columns   []*lane.Column // kept alive for the code
 	constants map[uint64]uint64
 	slots     []uint64
 	start     uint64

@@ -141,18 +141,22 @@ func (d *Deparser) grow(m lane.Mask, growth uint64) (cramped lane.Mask) {
 // resize moves the start of each packet that has the room, and returns the others.
 func (d *Deparser) resize(m lane.Mask, growth uint64) (cramped lane.Mask) {
 	s, pool := d.state, d.state.Cache.Pool()
-	l := s.List(m)
-	if int64(growth) > 0 {
-		for _, i := range l {
-			if i &= lane.Last; s.Data[i]-growth < pool.Start(s.Frames[i]) || s.Len[i]+growth > packet.MaxLen {
-				cramped |= 1 << i
-			}
+	c := &s.Columns
+	if int64(growth) <= 0 {
+		for _, i := range s.List(m) {
+			c.Data[i&lane.Last] -= growth
+			c.Len[i&lane.Last] += growth
 		}
-		l = s.List(m &^ cramped)
+		return 0
 	}
-	for _, i := range l {
-		s.Data[i&lane.Last] -= growth
-		s.Len[i&lane.Last] += growth
+	starts := pool.Starts()
+	for _, i := range s.List(m) {
+		i &= lane.Last
+		if data, length := c.Data[i]-growth, c.Len[i]+growth; data >= starts[c.Frames[i]] && length <= packet.MaxLen {
+			c.Data[i], c.Len[i] = data, length
+		} else {
+			cramped |= 1 << i
+		}
 	}
 	return cramped
 }
