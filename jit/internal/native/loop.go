@@ -2,8 +2,12 @@ package native
 
 import "github.com/bmx-switch/bmx/internal/lane"
 
-// maxShort is the most steps for which the cost of finding the next lane is worth a second loop.
-const maxShort = 64
+const (
+	// maxShort is the most steps for which the cost of finding the next lane is worth a second loop.
+	maxShort = 64
+	// Up to maxUnrolled steps get a third, with that many copies of them for each jump.
+	maxUnrolled, unrolled = 32, 4
+)
 
 // notNegative is x86's condition that the sign flag is clear.
 const notNegative Relation = 0x9
@@ -35,7 +39,16 @@ func (t *Text) loop(s *Steps) Entry {
 		t.sum(rax, maskRegister, 1)
 		t.instr(8, opTest, rax, direct(maskRegister))
 		t.jumpIf(NotEqual, &gaps)
-		t.countDown(s)
+		t.count(opCountOnes, laneRegister, maskRegister)
+		if len(s.values) <= maxUnrolled {
+			var odd Label
+			t.instr(4, opLoad, rax, direct(laneRegister))
+			t.withImmediate(4, opAnd, direct(rax), unrolled-1)
+			t.jumpIf(NotEqual, &odd)
+			t.countDown(s, unrolled)
+			t.Place(&odd)
+		}
+		t.countDown(s, 1)
 		t.Place(&gaps)
 	}
 	top := t.top()
@@ -48,13 +61,15 @@ func (t *Text) loop(s *Steps) Entry {
 	return entry
 }
 
-// countDown is the loop for a mask with no gaps.
-func (t *Text) countDown(s *Steps) {
-	t.count(opCountOnes, laneRegister, maskRegister)
+// countDown is the loop for a mask with no gaps. The lane register holds the number of lanes, which is
+// a multiple of copies.
+func (t *Text) countDown(s *Steps, copies int) {
 	t.withImmediate(8, opSub, direct(laneRegister), 1)
 	top := t.top()
-	t.steps(s, true)
-	t.withImmediate(8, opSub, direct(laneRegister), 1)
+	for range copies {
+		t.steps(s, true)
+		t.withImmediate(8, opSub, direct(laneRegister), 1)
+	}
 	t.jumpIf(notNegative, top)
 	if s.test != nil && s.test.isOpposite() {
 		t.instr(8, opXor, resultRegister, direct(maskRegister))

@@ -133,7 +133,9 @@ func TestLoopsAgreeWithGo(t *testing.T) {
 		}
 		var results []*lane.Column
 		for _, v := range r.values {
-			results = append(results, r.column())
+			if results = append(results, r.column()); seed%3 == 0 && r.IntN(2) == 0 {
+				r.steps.Ahead(v.Value)
+			}
 			r.steps.Store(r.steps.Column(results[len(results)-1]), 8, v.Value)
 		}
 		c, holds := r.condition()
@@ -159,6 +161,40 @@ func TestLoopsAgreeWithGo(t *testing.T) {
 						t.Fatalf("%s: value %d is %#x in lane %d, want %#x", where, n, got, i, want)
 					}
 				}
+			}
+		}
+	}
+}
+
+// Each packet's index depends on a cell that the packet before it wrote, or on a word that it has
+// just written itself. Neither can be computed ahead.
+func TestAheadLeavesWhatTheLoopWrites(t *testing.T) {
+	if !Available() {
+		t.Skip("this processor cannot run the machine code")
+	}
+	for _, shared := range []bool{true, false} {
+		text, s, results := NewText(), &Steps{Ordered: true}, new(lane.Column)
+		at := Address{Offset: lane.Address(text.word()), Shared: shared}
+		if !shared {
+			s.Store(at, 8, s.Binary(Mul, s.Lane(), s.Const(minAhead), all))
+		}
+		v := s.Load(at, 8)
+		for range minAhead {
+			v = s.Binary(Add, v, s.Const(1), all)
+		}
+		s.Ahead(v)
+		s.Store(at, 8, v)
+		s.Store(s.Column(results), 8, v)
+
+		text.columns = append(text.columns, results) // which keeps it off the stack
+		entry := text.Loop(s)
+		if err := text.Seal(); err != nil {
+			t.Fatal(err)
+		}
+		text.Run(entry, all)
+		for i, got := range results {
+			if want := uint64(minAhead * (i + 1)); got != want {
+				t.Fatalf("shared %v: lane %d has %d, want %d", shared, i, got, want)
 			}
 		}
 	}
