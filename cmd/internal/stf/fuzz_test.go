@@ -2,26 +2,31 @@ package stf_test
 
 import (
 	"bytes"
-	"io"
+	"crypto/subtle"
+	"encoding/hex"
+	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/bmx-switch/bmx/cmd/internal/stf"
+	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/program/mutate"
+	"github.com/bmx-switch/bmx/jit"
 )
 
-// Whatever loads must compile or be refused, and whatever compiles must run packets and lose no frame.
-func FuzzDamagedProgram(f *testing.F) {
+// seed is a program, with the opening of a script for it.
+type seed struct{ program, script []byte }
+
+func seeds(f *testing.F) (list []seed) {
 	cases, err := stf.FindCases([]string{root + "examples", root + "testdata/probes", root + "testdata/psa"}, "")
 	if err != nil {
 		f.Fatal(err)
 	}
-	type seed struct{ program, script []byte }
-	var seeds []seed
-	for i, c := range cases {
+	for _, c := range cases {
 		path, err := c.FindProgram()
 		if err != nil {
 			f.Fatal(err)
@@ -34,7 +39,28 @@ func FuzzDamagedProgram(f *testing.F) {
 		if err != nil {
 			f.Fatal(err)
 		}
-		seeds = append(seeds, seed{text, opening(script)})
+		list = append(list, seed{text, opening(script)})
+	}
+	return list
+}
+
+// replayAll runs a script, closes the switch, checks that no packet is lost, and returns the results.
+func replayAll(t *testing.T, sw *engine.Switch, script []byte, trace bool) string {
+	var out strings.Builder
+	replay := stf.Replay{Batch: 8, Trace: trace, Out: &out, Refused: func(int, error) {}}
+	if err := errors.Join(replay.Run(sw, bytes.NewReader(script)), sw.Close()); err != nil {
+		t.Error(err)
+	}
+	if n := sw.Totals(); n.Received+n.Copied != n.Sent+n.Dropped {
+		t.Errorf("packets are not accounted for: %+v", n)
+	}
+	return out.String()
+}
+
+// Whatever loads must compile or be refused, and whatever compiles must run packets and lose no frame.
+func FuzzDamagedProgram(f *testing.F) {
+	seeds := seeds(f)
+	for i := range seeds {
 		f.Add(uint8(i), []byte{1, byte(11 * i), 0, byte(i), 1})
 	}
 	f.Fuzz(func(t *testing.T, choice uint8, edits []byte) {
@@ -43,19 +69,46 @@ func FuzzDamagedProgram(f *testing.F) {
 		if err != nil {
 			return
 		}
-		sw, err := open(p)
+		if sw, err := open(p); err == nil {
+			replayAll(t, sw, s.script, choice >= 192)
+		}
+	})
+}
+
+// Any packet gives the same results with every pass as with none. Each packet of the script is followed
+// by a copy with some bits flipped and its length changed.
+func FuzzPackets(f *testing.F) {
+	seeds := seeds(f)
+	for i := range seeds {
+		f.Add(uint8(i), append(make([]byte, i%40), byte(i+1)), int8(i%9-6))
+	}
+	f.Fuzz(func(t *testing.T, choice uint8, flips []byte, growth int8) {
+		s := seeds[int(choice)%len(seeds)]
+		p, err := program.Load(s.program)
 		if err != nil {
-			return
+			t.Fatal(err)
 		}
-		replay := stf.Replay{Batch: 8, Trace: choice >= 192, Out: io.Discard, Refused: func(int, error) {}}
-		if err := replay.Run(sw, bytes.NewReader(s.script)); err != nil {
-			t.Error(err)
+		var script []byte
+		for line := range strings.Lines(string(s.script)) {
+			script = append(script, line...)
+			if words := strings.Fields(line); len(words) > 2 && words[0] == "packet" {
+				data, _ := hex.DecodeString(strings.Join(words[2:], ""))
+				damaged := make([]byte, max(len(data)+int(growth), 1))
+				copy(damaged, data)
+				subtle.XORBytes(damaged, damaged, flips)
+				script = fmt.Appendf(script, "\npacket %s %x\n", words[1], damaged)
+			}
 		}
-		if err := sw.Close(); err != nil {
-			t.Error(err)
+		var results [2]string
+		for i, skip := range [][]string{nil, jit.Passes()} {
+			sw, err := open(p, skip...)
+			if err != nil {
+				t.Fatal(err)
+			}
+			results[i] = replayAll(t, sw, script, false)
 		}
-		if n := sw.Totals(); n.Received+n.Copied != n.Sent+n.Dropped {
-			t.Errorf("packets are not accounted for: %+v", n)
+		if results[0] != results[1] {
+			t.Errorf("with every pass:\n%s\nwith none:\n%s", results[0], results[1])
 		}
 	})
 }
