@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/drop"
@@ -23,7 +22,6 @@ const (
 type departure struct {
 	packet   packet.Packet
 	target   uint32
-	rank     uint32
 	kind     targetKind
 	priority uint8
 }
@@ -36,16 +34,16 @@ func (w *worker) parkDepartures() {
 	}
 	w.takeNotes()
 	w.batch.Save(w.code.egress, w.list(good))
-	for kind, lanes := range w.exits.queued {
-		for _, i := range w.list(lanes & good).List {
-			p, n := w.batch.Packet(i), &w.notes[i]
-			if len(w.leaving) == maxDepartures {
-				w.dropParked(p, n.trace, drop.LoopLimit)
-				continue
-			}
-			w.sw.notes[p.Frame] = *n
-			w.leaving = append(w.leaving, departure{p, uint32(w.target[i]), n.rank, targetKind(kind), uint8(w.hand.Priority[i])})
+	groups, sessions := w.exits.queued[toGroup], w.exits.queued[toSession]
+	for _, i := range w.list(good).List {
+		p, n, at := w.batch.Packet(i), &w.notes[i], len(w.leaving)
+		if at == maxDepartures {
+			w.dropParked(p, n.trace, drop.LoopLimit)
+			continue
 		}
+		kind := toGroup*targetKind(groups>>i&1) + toSession*targetKind(sessions>>i&1)
+		w.sw.notes[p.Frame], w.turns[at] = *n, uint64(n.rank)<<32|uint64(at)
+		w.leaving = append(w.leaving, departure{p, uint32(w.target[i]), kind, uint8(w.hand.Priority[i])})
 	}
 }
 
@@ -60,10 +58,11 @@ func (w *worker) settle(base, pauses int) {
 		if len(w.leaving) == base {
 			return
 		}
-		slices.SortStableFunc(w.leaving[base:], func(a, b departure) int { return cmp.Compare(a.rank, b.rank) })
+		turns := w.turns[base:len(w.leaving)]
+		slices.Sort(turns)
 		w.hand.N = 0
-		for _, d := range w.leaving[base:] {
-			w.replicate(d, pauses)
+		for _, turn := range turns {
+			w.replicate(w.leaving[uint32(turn)], pauses)
 		}
 		w.sendReplicas(pauses)
 		w.leaving = w.leaving[:base]

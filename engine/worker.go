@@ -36,6 +36,7 @@ type worker struct {
 
 	// What the batch has caused and is still to do.
 	leaving    []departure
+	turns      []uint64 // for each departure, its rank above its index
 	next, wave []pass
 	backlog    backlog
 	claims     claims
@@ -58,6 +59,7 @@ func newWorker(s *Switch, id int) *worker {
 		arrivals: make([]arrival, 0, lane.Width),
 		routes:   make([]route, 0, lane.Width),
 		leaving:  make([]departure, 0, maxDepartures),
+		turns:    make([]uint64, maxDepartures),
 		next:     make([]pass, 0, waveSize), wave: make([]pass, 0, waveSize),
 	}
 	w.exits.loops = make([]loopExit, 0, lane.Width)

@@ -57,10 +57,21 @@ func Expand(m Mask, buf *Buffer) List {
 		i := bits.TrailingZeros64(m)
 		return every[i : i+1]
 	}
-	n := 0
-	for base := uint64(0); m != 0; m, base = m>>8, base+0x0808080808080808 {
-		binary.LittleEndian.PutUint64(buf[n:], lanesOfByte[uint8(m)]+base)
-		n += bits.OnesCount8(uint8(m))
+	// Byte k of ends counts the lanes in the bytes of m up to k, so no store waits for another.
+	const ones = 0x0101010101010101
+	ends := m - m>>1&(0x55*ones)
+	ends = ends&(0x33*ones) + ends>>2&(0x33*ones)
+	ends = (ends + ends>>4) & (0x0f * ones) * ones
+	put := func(k uint) {
+		binary.LittleEndian.PutUint64(buf[ends<<8>>(8*k)&Last:], lanesOfByte[uint8(m>>(8*k))]+uint64(8*k)*ones)
 	}
-	return buf[:n]
+	put(0)
+	put(1)
+	put(2)
+	put(3)
+	put(4)
+	put(5)
+	put(6)
+	put(7)
+	return buf[:ends>>56]
 }

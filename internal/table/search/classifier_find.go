@@ -23,7 +23,8 @@ var noRanks = func() (c lane.Column) {
 // it together. A lane leaves at its first match, or at a rule that cannot beat its best so far, whose
 // rank is in q.best and whose record is in q.found.
 func (c *classifierView) Find(q *Query, lanes lane.List, records *lane.Column) (or, and uint64) {
-	if len(c.tests) > 0 && len(c.tests) <= len(lanes)/2+2 {
+	// A test costs about as much as two lanes do in one tuple of a key of up to four words.
+	if len(c.tests) > 0 && len(c.tests) <= (len(lanes)/2+2)*max(len(c.tuples)*len(q.Keys)/4, 1) {
 		fast.scan(q, lanes, c.tests)
 		return fast.finish(q, lanes, q.Miss, &q.found, records)
 	}
