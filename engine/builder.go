@@ -155,7 +155,7 @@ func (b *Builder) DequeueDepth() jit.Value { return b.egressInput("DequeueDepth"
 func (b *Builder) Drop(reason string) {
 	why, err := drop.Named(reason)
 	b.err = cmp.Or(b.err, err)
-	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).dropLanes(lanes.List, why) })
+	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).dropLanes(lanes, why) })
 }
 
 // Unicast puts the packet in a port's queue of that priority. As in bmv2, a packet for a port that

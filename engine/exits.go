@@ -95,10 +95,11 @@ func (w *worker) list(lanes lane.Mask) jit.Lanes {
 }
 
 // dropLanes drops packets in hand.
-func (w *worker) dropLanes(lanes lane.List, why drop.Reason) {
-	w.free(w.batch.Packets(lanes, w.scratch[:0]), why)
+func (w *worker) dropLanes(lanes jit.Lanes, why drop.Reason) {
+	w.batch.Gather(&w.scratch, lanes.Mask)
+	w.free(w.scratch[:len(lanes.List)], why)
 	if w.code.traced {
-		for _, i := range lanes {
+		for _, i := range lanes.List {
 			w.notes[i].trace.dropped(why)
 		}
 	}
@@ -132,7 +133,7 @@ func (w *worker) dropBadPriorities(lanes lane.Mask) lane.Mask {
 		}
 	}
 	if bad != 0 {
-		w.dropLanes(w.list(bad).List, drop.BadPriority)
+		w.dropLanes(w.list(bad), drop.BadPriority)
 	}
 	return lanes &^ bad
 }

@@ -90,15 +90,6 @@ func (b *Batch) Moved() lane.Mask { return b.machine.Moved }
 // Gather lists the packets in some lanes, and returns their bytes.
 func (b *Batch) Gather(list *packet.Batch, m lane.Mask) uint64 { return b.machine.Gather(list, m) }
 
-// Packets appends the packets in some lanes.
-func (b *Batch) Packets(lanes lane.List, dst []packet.Packet) []packet.Packet {
-	s := b.machine.State
-	for _, i := range lanes {
-		dst = append(dst, s.Packet(i))
-	}
-	return dst
-}
-
 func (c *Code) record(f packet.Frame) uint64 { return lane.Address(&c.records[uint64(f)*c.recordSize]) }
 
 func (b *Batch) findRecords(lanes lane.List) {

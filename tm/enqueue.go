@@ -9,7 +9,7 @@ import (
 
 // Batch is packets on their way into queues or out of them.
 type Batch struct {
-	Packets [lane.Width]packet.Packet
+	Packets packet.Batch
 	// On the way in. Every priority names a queue. The tag is the caller's own, and stays with the packets.
 	Priority lane.Column
 	Tag      uint32

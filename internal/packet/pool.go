@@ -94,9 +94,6 @@ func (p *Pool) IsLarge(f Frame) bool { return f >= p.small }
 // Start returns the address of a frame's first byte.
 func (p *Pool) Start(f Frame) uint64 { return p.starts[f] }
 
-// Starts returns the Start of every frame, for loops. It must not be written to.
-func (p *Pool) Starts() []uint64 { return p.starts }
-
 // FrameAt returns the small frame that holds the byte at that offset in the UMEM.
 func (p *Pool) FrameAt(offset uint64) Frame {
 	if p.stride == pageSize {

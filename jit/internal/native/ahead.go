@@ -6,8 +6,8 @@ import "github.com/bmx-switch/bmx/internal/lane"
 const minAhead = 12
 
 // Ahead asks for v to be computed for all lanes before the rest of the loop, where that changes no
-// result. It is for the index of a cell: while the address of one packet's store waits for a long
-// computation, the processor holds back the loads of the next.
+// result. It is for the index of a cell: a loop that writes cells must take its lanes in order, and
+// runs a little faster without a long computation before each address.
 func (s *Steps) Ahead(v *Value) { s.ahead = append(s.ahead, v) }
 
 // movable returns the values that depend on nothing that the loop writes.
@@ -35,10 +35,10 @@ func (v *Value) mark(set map[*Value]bool) {
 }
 
 // loopAhead appends the loop for the values that were asked for Ahead, and makes s read them from
-// columns. It returns nil if there is too little to move.
-func (t *Text) loopAhead(s *Steps) *Label {
+// columns. It does nothing if there is too little to move.
+func (t *Text) loopAhead(s *Steps) (entry Entry, split bool) {
 	if len(s.ahead) == 0 {
-		return nil
+		return 0, false
 	}
 	movable, moved := s.movable(), map[*Value]bool{}
 	first, columns := &Steps{lane: s.Lane()}, map[*Value]Address{}
@@ -49,7 +49,7 @@ func (t *Text) loopAhead(s *Steps) *Label {
 		}
 	}
 	if len(moved) < minAhead {
-		return nil
+		return 0, false
 	}
 	for _, v := range s.values {
 		if moved[v] {
@@ -61,9 +61,9 @@ func (t *Text) loopAhead(s *Steps) *Label {
 			first.Store(columns[v], 8, v)
 		}
 	}
-	entry := t.loop(first)
+	entry = t.loop(first)
 	for v, at := range columns {
 		*v = Value{Ones: v.Ones, op: load, at: at, size: 8, args: []*Value{at.Index}, in: none}
 	}
-	return &Label{placed: true, at: int(entry)}
+	return entry, true
 }

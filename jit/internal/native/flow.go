@@ -15,6 +15,8 @@ type Label struct {
 	waiting []int // the ends of the jumps that came before it was placed
 }
 
+func (e Entry) label() *Label { return &Label{placed: true, at: int(e)} }
+
 // Here returns the entry of what is appended next.
 func (t *Text) Here() Entry { return Entry(len(t.code)) }
 
@@ -52,7 +54,7 @@ func (t *Text) Once(s *Steps) { t.steps(s, false) }
 func (t *Text) Call(loop Entry, lanes, passed *lane.Mask) {
 	t.instr(8, opLoad, maskRegister, t.absolute(lane.Address(lanes)))
 	t.bytes(opCall)
-	t.distance(&Label{placed: true, at: int(loop)})
+	t.distance(loop.label())
 	if passed != nil {
 		t.instr(8, opStore, resultRegister, t.absolute(lane.Address(passed)))
 	}

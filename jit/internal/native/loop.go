@@ -14,17 +14,16 @@ const notNegative Relation = 0x9
 
 // Loop appends a loop that does some steps for each lane of a mask.
 func (t *Text) Loop(s *Steps) Entry {
-	first := t.loopAhead(s)
+	first, split := t.loopAhead(s)
 	rest := t.loop(s)
-	if first == nil {
+	if !split {
 		return rest
 	}
-	entry, lanes := t.Here(), lane.Address(t.word())
-	t.instr(8, opStore, maskRegister, t.absolute(lanes))
-	t.bytes(opCall)
-	t.distance(first)
-	t.instr(8, opLoad, maskRegister, t.absolute(lanes))
-	t.Jump(&Label{placed: true, at: int(rest)})
+	entry, lanes := t.Here(), t.word()
+	t.instr(8, opStore, maskRegister, t.absolute(lane.Address(lanes)))
+	t.Call(first, lanes, nil)
+	t.instr(8, opLoad, maskRegister, t.absolute(lane.Address(lanes)))
+	t.Jump(rest.label())
 	return entry
 }
 

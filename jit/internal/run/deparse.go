@@ -149,10 +149,9 @@ func (d *Deparser) resize(m lane.Mask, growth uint64) (cramped lane.Mask) {
 		}
 		return 0
 	}
-	starts := pool.Starts()
 	for _, i := range s.List(m) {
 		i &= lane.Last
-		if data, length := c.Data[i]-growth, c.Len[i]+growth; data >= starts[c.Frames[i]] && length <= packet.MaxLen {
+		if data, length := c.Data[i]-growth, c.Len[i]+growth; data >= pool.Start(c.Frames[i]) && length <= packet.MaxLen {
 			c.Data[i], c.Len[i] = data, length
 		} else {
 			cramped |= 1 << i
