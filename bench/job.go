@@ -66,7 +66,8 @@ func (j Job) read() (s rig.Subject, given *offering, err error) {
 			return s, nil, ProgramError{err}
 		}
 	}
-	if s.Name = cmp.Or(j.Script, j.Commands); s.Name != "" {
+	s.Name = cmp.Or(j.Script, j.Commands)
+	if s.Name != "" {
 		if s.Commands, err = textfile.ReadFile(s.Name, maxCommandsSize); err != nil {
 			return s, nil, fmt.Errorf("%w; name a file of commands such as table_add", err)
 		}

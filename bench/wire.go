@@ -72,7 +72,8 @@ func (b *Bench) OnWire(ctx context.Context, w Wire) (*Report, error) {
 	}
 	defer t.Close()
 	r := report.New(w.Tx+" to "+w.Rx, b.Build)
-	if w.LineRate = cmp.Or(w.LineRate, wire.LinkSpeed(w.Tx)); w.LineRate == 0 {
+	w.LineRate = cmp.Or(w.LineRate, wire.LinkSpeed(w.Tx))
+	if w.LineRate == 0 {
 		r.Notes = append(r.Notes, w.Tx+" reports no speed: give one with --line-rate to see shares of it.")
 	}
 	r.Notes = append(r.Notes, w.method(t))

@@ -150,7 +150,8 @@ func (b *Bench) choosePackets(ctx context.Context, w Wire, sw *rig.Switch, given
 	}
 	p.out = slices.MaxFunc(slices.Sorted(maps.Keys(byExit)), func(a, b uint32) int { return weight(a) - weight(b) })
 	if w.OutPort != nil {
-		if p.out = *w.OutPort; byExit[p.out] == nil {
+		p.out = *w.OutPort
+		if byExit[p.out] == nil {
 			return fmt.Errorf("no packet was found that leaves by port %d; name one of %v with --out-port", p.out, byExit.Ports())
 		}
 	}

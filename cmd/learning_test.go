@@ -71,7 +71,8 @@ func learnAndForget(t *testing.T, network *lab.Lab, hosts []*lab.Host, stubs str
 		}
 	}
 	for frame := ""; !strings.Contains(frame, "hello"); {
-		if frame = string(orPanic(bystander.Receive(ctx))); strings.HasPrefix(frame, toStation2) {
+		frame = string(orPanic(bystander.Receive(ctx)))
+		if strings.HasPrefix(frame, toStation2) {
 			t.Fatal("a frame for a learned station was flooded")
 		}
 	}

@@ -63,7 +63,8 @@ func TestIdleEntryIsReportedByEveryOtherSweep(t *testing.T) {
 	s.portOf(toStation(2))
 	now.Store(int64(1500 * time.Millisecond))
 	for sweep, want := range []int{1, 1, 2} {
-		if s.device().Sweep(); len(sub.C) != want {
+		s.device().Sweep()
+		if len(sub.C) != want {
 			t.Fatalf("%d events after sweep %d, want %d", len(sub.C), sweep, want)
 		}
 	}

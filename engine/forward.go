@@ -48,9 +48,11 @@ func (w *worker) forward(lanes lane.Mask, parked bool) {
 		r := &w.routes[len(w.routes)-1]
 		r.lanes, r.uncounted = lane.Equal(&w.target, rest, port), false
 		rest &^= r.lanes
-		if r.outlet = w.recent[port%recentPorts]; r.port != uint32(port) || r.queues == nil {
+		r.outlet = w.recent[port%recentPorts]
+		if r.port != uint32(port) || r.queues == nil {
 			r.port = uint32(port)
-			if w.resolve(r); r.queues == nil {
+			w.resolve(r)
+			if r.queues == nil {
 				continue
 			}
 		}
@@ -72,7 +74,8 @@ func (w *worker) forward(lanes lane.Mask, parked bool) {
 	if waiting != 0 {
 		w.enqueue(waiting, parked, now)
 	}
-	if lanes &^= waiting; lanes != 0 {
+	lanes &^= waiting
+	if lanes != 0 {
 		w.fillStraight(now)
 		w.egress(lanes)
 	}

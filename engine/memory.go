@@ -122,7 +122,8 @@ func (p *MemoryPort) TryReceive() (frame []byte, ok bool) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if ok = len(p.unread) > 0; ok {
+	ok = len(p.unread) > 0
+	if ok {
 		frame, p.unread = p.unread[0], p.unread[1:]
 	}
 	return frame, ok

@@ -63,7 +63,8 @@ func (s *Switch) Prepare(model *program.Program) (*Program, error) {
 	p := &Program{owner: s}
 	var names []string
 	for _, a := range s.config.Architectures {
-		if names = append(names, a.Name()); a.Recognizes(jit.View(model)) {
+		names = append(names, a.Name())
+		if a.Recognizes(jit.View(model)) {
 			p.architecture = a
 			break
 		}

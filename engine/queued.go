@@ -121,7 +121,8 @@ func (w *worker) sendDequeued(now int64) {
 	for i := range w.hand.Spans {
 		differs |= w.hand.Spans[i].Tag ^ first
 	}
-	if w.noted = differs != 0 || first == hasNote; w.noted {
+	w.noted = differs != 0 || first == hasNote
+	if w.noted {
 		w.sendNoted(now)
 	} else {
 		w.sendRun(w.sw.tagged(first).fast, 0, w.hand.N, now)

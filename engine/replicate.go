@@ -117,7 +117,8 @@ func (w *worker) addReplica(p packet.Packet, n *note, r tm.Replica, priority uin
 	w.hand.Packets[i], w.hand.Priority[i], w.target[i] = p, uint64(priority), uint64(r.Port)
 	w.notes[i] = *n
 	w.notes[i].replica, w.notes[i].rank = r.RID, w.nextRank()
-	if w.hand.N++; w.hand.N == lane.Width {
+	w.hand.N++
+	if w.hand.N == lane.Width {
 		w.sendReplicas(pauses)
 	}
 }

@@ -71,7 +71,8 @@ func (s *Switch) start() error {
 		pinned := make(chan error)
 		s.running.Go(func() {
 			err := w.pin()
-			if pinned <- err; err == nil {
+			pinned <- err
+			if err == nil {
 				w.loop()
 			}
 		})

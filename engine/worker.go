@@ -126,7 +126,8 @@ func (w *worker) receive() (any bool) {
 		}
 		w.arrived(e, n, n+got)
 		w.arrivals = append(w.arrivals, arrival{e.device.number, uint8(n + got)})
-		if n, any = n+got, true; n >= lane.Width/2 {
+		n, any = n+got, true
+		if n >= lane.Width/2 {
 			w.ingress(n)
 			n = 0
 		}

@@ -37,7 +37,8 @@ func ones(n int) *big.Int { return new(big.Int).Sub(pow2(n), big.NewInt(1)) }
 func lowBits(k *big.Int, n int) *big.Int { return new(big.Int).And(k, ones(n)) }
 
 func wrapped(k *big.Int, n int) *big.Int {
-	if k = lowBits(k, n); k.Bit(n-1) == 1 {
+	k = lowBits(k, n)
+	if k.Bit(n-1) == 1 {
 		k.Sub(k, pow2(n))
 	}
 	return k

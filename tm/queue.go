@@ -86,7 +86,8 @@ func (q *queue) reserve(t *TM, n int64, depth uint32) (length, fit, got int64) {
 		count := q.count.Load()
 		length = int64(uint32(count))
 		fit = max(0, min(n, int64(depth)-length))
-		if got = t.claim(fit, length); got == 0 {
+		got = t.claim(fit, length)
+		if got == 0 {
 			return length, fit, 0
 		}
 		if q.count.CompareAndSwap(count, count+uint64(got)*(oneWaiting+onePending)) {

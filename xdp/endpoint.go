@@ -49,7 +49,8 @@ func (e *endpoint) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
 		return sockets[0].Receive(c, dst)
 	}
 	for i := 0; i < len(sockets) && n < len(dst); i++ {
-		if e.turn++; e.turn >= len(sockets) {
+		e.turn++
+		if e.turn >= len(sockets) {
 			e.turn = 0
 		}
 		n += sockets[e.turn].Receive(c, dst[n:])

@@ -141,7 +141,8 @@ func (p *Port) adapt(now device.State) (err error) {
 		}
 		now.Carrier = now.Carrier && err == nil
 	}
-	if now.Missed = p.state.Missed; now != p.state || p.binding != old {
+	now.Missed = p.state.Missed
+	if now != p.state || p.binding != old {
 		p.publish(now)
 		p.wakeWorkers()
 	}

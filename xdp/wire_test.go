@@ -210,7 +210,8 @@ func (w *wire) work(worker int) {
 		}
 		w.rounds.RUnlock()
 		w.sleeps.Add(1)
-		if _, _ = unix.Poll(fds, timeout); fds[0].Revents != 0 {
+		_, _ = unix.Poll(fds, timeout)
+		if fds[0].Revents != 0 {
 			_, _ = unix.Read(w.bells[worker], make([]byte, 8))
 		}
 	}

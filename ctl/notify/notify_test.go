@@ -97,7 +97,8 @@ func TestADigestThatNobodyHeardComesAgain(t *testing.T) {
 	batches := make(chan struct{}, 1024)
 	defer f.learner().Subscribe(func(extern.Batch) { batches <- struct{}{} })()
 	for deadline := time.Now().Add(time.Minute); len(batches) < 2; {
-		if f.hear(1); time.Now().After(deadline) {
+		f.hear(1)
+		if time.Now().After(deadline) {
 			t.Fatal("the sample stayed filtered")
 		}
 	}
@@ -142,7 +143,8 @@ func TestASubscriberThatNeverReadsLosesNotificationsAndStopsNoPacket(t *testing.
 	frame := make([]byte, 60)
 	for n, deadline := 0, time.Now().Add(time.Minute); f.publisher.Lost() == 0; n++ {
 		frame[9], frame[10], frame[11] = byte(n>>16), byte(n>>8), byte(n)
-		if check(f.sw.Post(t.Context(), engine.Frame{Port: 3, Data: frame})); time.Now().After(deadline) {
+		check(f.sw.Post(t.Context(), engine.Frame{Port: 3, Data: frame}))
+		if time.Now().After(deadline) {
 			t.Fatal("nothing was counted as lost")
 		}
 	}

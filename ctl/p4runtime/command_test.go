@@ -60,7 +60,8 @@ func startSwitch(t *testing.T, start func(*exec.Cmd) error, flags ...string) *ri
 	r.must(err)
 	r.must(start(process))
 	t.Cleanup(func() {
-		if _ = process.Wait(); process.ProcessState.ExitCode() != 0 {
+		_ = process.Wait()
+		if process.ProcessState.ExitCode() != 0 {
 			t.Errorf("the switch ended with %v", process.ProcessState)
 		}
 	})

@@ -44,7 +44,8 @@ func TestAddressesDefaultToLoopback(t *testing.T) {
 			t.Errorf("%s listens on %v", address, tcp)
 		}
 		got, err := r.client.Capabilities(r.ctx, new(p4v1.CapabilitiesRequest))
-		if r.must(err); !strings.HasPrefix(got.P4RuntimeApiVersion, "1.4.") {
+		r.must(err)
+		if !strings.HasPrefix(got.P4RuntimeApiVersion, "1.4.") {
 			t.Errorf("%s: %v", address, got)
 		}
 	}

@@ -84,7 +84,8 @@ func newBareRig(t testing.TB, c p4runtime.Config, withPorts ...uint32) *rig {
 		r.api.Close()
 		r.must(r.engine.Close())
 	})
-	if r.target = r.server.Addr().String(); r.server.Addr().Network() == "unix" {
+	r.target = r.server.Addr().String()
+	if r.server.Addr().Network() == "unix" {
 		r.target = "unix:" + r.target
 	}
 	r.client = r.dial()

@@ -273,7 +273,8 @@ func TestALongReadFitsAClientsDefaultLimit(t *testing.T) {
 	_, err = r.dial().Read(r.ctx, parse[p4v1.ReadRequest](r, "device_id: 7 entities { table_entry {} }"))
 	r.must(err)
 	found, err := r.read("table_entry {}")
-	if r.must(err); len(found) != n {
+	r.must(err)
+	if len(found) != n {
 		t.Errorf("read %d entries, want %d", len(found), n)
 	}
 	r.insert(nextHop)

@@ -43,7 +43,8 @@ func capture(t *testing.T, ng bool, seconds ...byte) []byte {
 	plain := pcapgo.NewWriter(&file)
 	write := plain.WritePacket
 	next, err := pcapgo.NewNgWriter(&file, layers.LinkTypeEthernet)
-	if check(t, err); ng {
+	check(t, err)
+	if ng {
 		write = next.WritePacket
 	} else {
 		check(t, plain.WriteFileHeader(65535, layers.LinkTypeEthernet))

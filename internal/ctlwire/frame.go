@@ -116,7 +116,8 @@ func (c *Conn) Write(kind Kind, payload []byte) error {
 		if _, err := frame.WriteTo(c.conn); err != nil {
 			return err
 		}
-		if payload = payload[n:]; len(payload) == 0 {
+		payload = payload[n:]
+		if len(payload) == 0 {
 			return nil
 		}
 	}

@@ -61,7 +61,8 @@ func NextWord(text string) (word, rest string) {
 		if blank && i > start {
 			return text[start:i], text[i:]
 		}
-		if i += size; blank {
+		i += size
+		if blank {
 			start = i
 		}
 	}

@@ -141,7 +141,8 @@ func TestRegisterKeepsTheLowBits(t *testing.T) {
 	if got := must(r.Read(2999)); !bytes.Equal(got, make([]byte, 9)) {
 		t.Errorf("the cell after the range is %x", got)
 	}
-	if r.Reset(); slices.Max(r.Cells()) != 0 {
+	r.Reset()
+	if slices.Max(r.Cells()) != 0 {
 		t.Error("a reset left something")
 	}
 }
@@ -160,7 +161,8 @@ func TestValueSetSnapshotsNeverChange(t *testing.T) {
 	if v.Replace([][]byte{{5}, {0x10, 0}}) == nil || len(v.Values()) != 3 {
 		t.Errorf("a value that is too wide left %x", v.Values())
 	}
-	if v.Clear(); len(v.Values()) != 0 {
+	v.Clear()
+	if len(v.Values()) != 0 {
 		t.Errorf("clearing left %x", v.Values())
 	}
 }

@@ -158,7 +158,8 @@ func (l *Learner) add(sample []byte, now int64) {
 	}
 	l.filter[string(sample)] = l.nextID
 	l.open = append(l.open, sample...)
-	if l.samples++; l.samples == 1 {
+	l.samples++
+	if l.samples == 1 {
 		l.started = now
 	}
 	if l.full() {

@@ -13,7 +13,8 @@ func TestEqualAndItsPortableTwinFindTheSameLanes(t *testing.T) {
 		var want Mask
 		lanes, v := r.Uint64()|r.Uint64(), values[r.IntN(len(values))]
 		for i := range c {
-			if c[i] = values[r.IntN(len(values))]; c[i] == v {
+			c[i] = values[r.IntN(len(values))]
+			if c[i] == v {
 				want |= 1 << i & lanes
 			}
 		}
@@ -39,7 +40,8 @@ func TestCopyCopiesOneWholeColumn(t *testing.T) {
 	for i := range from {
 		from[i] = ^uint64(i)
 	}
-	if Copy(&c[1], &from); c != [3]Column{1: from} {
+	Copy(&c[1], &from)
+	if c != [3]Column{1: from} {
 		t.Fatalf("got %x", c)
 	}
 }

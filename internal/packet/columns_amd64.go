@@ -12,7 +12,8 @@ var hasAssembly = cpu.X86.HasAVX2 && cpu.X86.HasBMI1
 
 // setQuickly does the first part of Set.
 func (c *Columns) setQuickly(pkts []Packet) (done int, shortest uint32) {
-	if done = len(pkts) &^ 3; done == 0 || !hasAssembly {
+	done = len(pkts) &^ 3
+	if done == 0 || !hasAssembly {
 		return 0, math.MaxUint32
 	}
 	return done, setAVX2(c, &pkts[0], done)

@@ -19,7 +19,8 @@ func TestColumnsGiveBackThePacketsOfAnyLanes(t *testing.T) {
 		lanes := (r.Uint64() | r.Uint64()) & lane.First(n)
 		for i := range n {
 			byLane[i] = Packet{r.Uint64(), r.Uint32N(MaxLen + 1), r.Uint32()}
-			if shortest = min(shortest, byLane[i].Len); lanes>>i&1 != 0 {
+			shortest = min(shortest, byLane[i].Len)
+			if lanes>>i&1 != 0 {
 				want, bytes = append(want, byLane[i]), bytes+uint64(byLane[i].Len)
 			}
 		}

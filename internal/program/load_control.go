@@ -79,7 +79,8 @@ func (g *graph) linkTable(t *Table, v value) {
 	next := v.get("next_tables")
 	t.Miss = g.next(v.get("base_default_next"))
 	t.Next = make([]Node, len(t.Actions))
-	if t.ByHit = next.has("__HIT__") || next.has("__MISS__"); t.ByHit {
+	t.ByHit = next.has("__HIT__") || next.has("__MISS__")
+	if t.ByHit {
 		if !next.has("__HIT__") || !next.has("__MISS__") {
 			next.refuse("__HIT__ and __MISS__ must both be there")
 		}

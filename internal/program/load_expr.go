@@ -39,11 +39,13 @@ func (s scope) argument(v value) *Expr {
 	case CalculationOf:
 		e.Calculation = s.calculations.named(body)
 	case CounterOf:
-		if e.Counter = s.counters.named(body); e.Counter.Direct {
+		e.Counter = s.counters.named(body)
+		if e.Counter.Direct {
 			body.refuse("counter %s is direct, so only its table can count in it", quote(e.Counter.Name))
 		}
 	case MeterOf:
-		if e.Meter = s.meters.named(body); e.Meter.Direct {
+		e.Meter = s.meters.named(body)
+		if e.Meter.Direct {
 			body.refuse("meter %s is direct, so only its table can execute it", quote(e.Meter.Name))
 		}
 	case RegisterOf:

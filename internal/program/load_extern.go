@@ -10,7 +10,8 @@ func (l *loader) reserve(size value, cellBytes int) int {
 }
 
 func (l *loader) reserveCells(v value, n, cellBytes int) {
-	if l.arrayMemory += n * cellBytes; l.arrayMemory > MaxArrayMemory {
+	l.arrayMemory += n * cellBytes
+	if l.arrayMemory > MaxArrayMemory {
 		v.refuse("with these %d cells, registers, counters and meters need %d MiB, past the limit of %d MiB; make the array smaller",
 			n, l.arrayMemory>>20, MaxArrayMemory>>20)
 	}
@@ -42,10 +43,12 @@ func (l *loader) readMeters(list value) {
 		m := &Meter{Direct: v.get("is_direct").truthOr(false)}
 		m.Object = l.meters.add(v, m)
 		unit := v.get("type")
-		if m.Bytes = unit.text() == "bytes"; !m.Bytes && unit.text() != "packets" {
+		m.Bytes = unit.text() == "bytes"
+		if !m.Bytes && unit.text() != "packets" {
 			unit.expected(`"bytes" or "packets"`)
 		}
-		if m.Rates = v.get("rate_count").upTo(MaxRates, "the number of rates"); m.Rates == 0 {
+		m.Rates = v.get("rate_count").upTo(MaxRates, "the number of rates")
+		if m.Rates == 0 {
 			v.get("rate_count").refuse("a meter needs at least one rate")
 		}
 		if !m.Direct {

@@ -67,10 +67,12 @@ func (l *loader) readHeaders(list value) {
 		if !h.Metadata {
 			wholeBytes(v, h.Type)
 		}
-		if bytes += byteCount(h.Type.Width) + h.Type.MaxVarbit; bytes > MaxHeaderBytes {
+		bytes += byteCount(h.Type.Width) + h.Type.MaxVarbit
+		if bytes > MaxHeaderBytes {
 			v.refuse("headers and metadata take more than the limit of %d bytes", MaxHeaderBytes)
 		}
-		if fields += len(h.Type.Fields) + 1; fields > MaxFields {
+		fields += len(h.Type.Fields) + 1
+		if fields > MaxFields {
 			v.refuse("headers and metadata have more than the limit of %d fields", MaxFields)
 		}
 		l.Headers = append(l.Headers, h)

@@ -71,7 +71,8 @@ func (s scope) readState(state *State, v value, states *catalog[*State]) {
 		case kind == "hexstr":
 			c.Value = match.bits(padded)
 		case kind == "parse_vset":
-			if c.Set = s.valueSets.named(match); c.Set.Width != width {
+			c.Set = s.valueSets.named(match)
+			if c.Set.Width != width {
 				match.refuse("value set %s has %d bits, but the key has %d", quote(c.Set.Name), c.Set.Width, width)
 			}
 		default:

@@ -29,7 +29,8 @@ func (l *loader) table(v value) *Table {
 	t.Object = l.tables.add(v, t)
 	l.readKeys(t, v)
 	// JSON cannot tell "entries" from "const entries", and bmv2 lets neither change.
-	if t.Size = len(v.get("entries").array()); !t.ConstEntries {
+	t.Size = len(v.get("entries").array())
+	if !t.ConstEntries {
 		t.Size = v.get("max_size").upTo(math.MaxInt32, "the table's size")
 	}
 	switch kind := v.get("type"); kind.text() {
@@ -41,7 +42,8 @@ func (l *loader) table(v value) *Table {
 		kind.expected(`"simple", "indirect" or "indirect_ws"`)
 	}
 	if name := v.get("direct_meters"); !name.null() {
-		if t.Meter = l.meters.named(name); !t.Meter.Direct || t.Meter.Table != nil {
+		t.Meter = l.meters.named(name)
+		if !t.Meter.Direct || t.Meter.Table != nil {
 			name.refuse("meter %s is not direct, or belongs to another table", quote(t.Meter.Name))
 		}
 		t.Meter.Table, t.Meter.Size = t, t.Size
@@ -78,7 +80,8 @@ func (l *loader) readKeys(t *Table, v value) {
 			item.refuse("table %s has two lpm keys, but may have only one; make one ternary", quote(t.Name))
 		}
 		hasLPM = hasLPM || k.Kind == MatchLPM
-		if width += max(k.Field.Field.Width, 1); width > MaxWidth {
+		width += max(k.Field.Field.Width, 1)
+		if width > MaxWidth {
 			item.refuse("the key is wider than the limit of %d bits", MaxWidth)
 		}
 		if slices.Index(generality, k.Kind) > slices.Index(generality, t.Kind) {

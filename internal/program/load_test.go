@@ -129,7 +129,8 @@ func TestHowAFileWasSavedMakesNoDifference(t *testing.T) {
 		"comments":        "/* {\n\" */" + strings.ReplaceAll(clean, "\n", " // it's \"so\n# [\n"),
 	} {
 		got := load(t, text)
-		if got.JSON = nil; !reflect.DeepEqual(got, want) {
+		got.JSON = nil
+		if !reflect.DeepEqual(got, want) {
 			t.Errorf("%s gives another program", name)
 		}
 	}

@@ -56,7 +56,8 @@ func blankComments(text []byte) (clean []byte, tooDeep int) {
 				}
 			}
 		case '{', '[':
-			if depth++; depth > MaxNesting {
+			depth++
+			if depth > MaxNesting {
 				return clean, i
 			}
 		case '}', ']':

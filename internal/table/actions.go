@@ -52,7 +52,8 @@ func (s actionSet) within(spec *program.Table) actionSet {
 
 // find takes an action of the set, or a copy of one.
 func (s actionSet) find(a *program.Action) (number int, ok bool) {
-	if number, ok = s.number[a]; ok || a == nil {
+	number, ok = s.number[a]
+	if ok || a == nil {
 		return number, ok
 	}
 	number, ok = s.named[a.Name]

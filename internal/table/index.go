@@ -30,7 +30,8 @@ func (x *index) find(hash uint32, wanted func(slot uint32) bool) (slot uint32, o
 }
 
 func (x *index) add(hash, slot uint32) {
-	if x.count++; 4*x.count > 3*len(x.cells) {
+	x.count++
+	if 4*x.count > 3*len(x.cells) {
 		old, size := *x, max(128, 2*len(x.cells))
 		x.region = memory.NewRegion(8 * size)
 		x.region.Grow(8 * size)

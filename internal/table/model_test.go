@@ -24,7 +24,8 @@ type rule struct {
 
 func (r *rule) matches(p packet, scratch *big.Int) bool {
 	for i, v := range p {
-		if scratch.And(v, r.mask[i]); scratch.Cmp(r.low[i]) < 0 || scratch.Cmp(r.high[i]) > 0 {
+		scratch.And(v, r.mask[i])
+		if scratch.Cmp(r.low[i]) < 0 || scratch.Cmp(r.high[i]) > 0 {
 			return false
 		}
 	}
@@ -102,7 +103,8 @@ func (s *source) rule() *rule {
 			mask.AndNot(mask, []*big.Int{new(big.Int), mask, ones(s.IntN(width)), s.number(width)}[s.IntN(4)])
 			m.Mask, ranked = bytes(mask), true
 		case program.MatchRange:
-			if high = new(big.Int).Add(p[i], s.number(s.IntN(width+1))); high.BitLen() > width {
+			high = new(big.Int).Add(p[i], s.number(s.IntN(width+1)))
+			if high.BitLen() > width {
 				high = ones(width)
 			}
 			m.End, ranked = bytes(high), true
@@ -149,7 +151,8 @@ type trial struct {
 
 func (t *trial) retarget(r *rule) {
 	r.mark = t.IntN(1 << (2 + 10*t.IntN(2))) // some routes share their records
-	if r.Target = marked(r.mark); t.IntN(4) == 0 {
+	r.Target = marked(r.mark)
+	if t.IntN(4) == 0 {
 		r.Action, r.Data = wide, append(r.Data, nil, nil)
 	}
 }
@@ -272,7 +275,8 @@ func TestLargeTriesEqualALinearSearchAndGiveTheirMemoryBack(t *testing.T) {
 				run.churn(4500, 400)
 			}
 			for len(run.rules) > 0 {
-				if run.change(true); len(run.rules)%600 == 0 {
+				run.change(true)
+				if len(run.rules)%600 == 0 {
 					run.compare()
 				}
 			}

@@ -68,7 +68,8 @@ func (t *Table) visit(first uint32, f func(slot uint32)) (next uint32, more bool
 	defer t.mu.Unlock()
 	left := 256
 	for slot := range t.slots.from(first) {
-		if left--; left < 0 {
+		left--
+		if left < 0 {
 			return slot, true
 		}
 		f(slot)

@@ -129,7 +129,8 @@ func (t *Table) sharer(body []uint64) *sharedRecord {
 func (t *Table) freeRecord(record memory.Ref) {
 	body := t.body(t.contents, record)
 	if s := t.sharer(body); s != nil && s.at == record {
-		if s.users--; s.users > 0 {
+		s.users--
+		if s.users > 0 {
 			return
 		}
 		delete(t.shared, string(t.text))

@@ -47,7 +47,8 @@ func (s *slots) take(n uint32) {
 	for len(s.full) <= w/64 {
 		s.full = append(s.full, 0)
 	}
-	if s.taken[w] |= 1 << (n % 64); s.taken[w] == ^uint64(0) {
+	s.taken[w] |= 1 << (n % 64)
+	if s.taken[w] == ^uint64(0) {
 		s.full[w/64] |= 1 << (w % 64)
 	}
 	s.count++

@@ -174,7 +174,8 @@ func (t *Table) SetMetadata(h Handle, metadata []byte) error {
 
 // occupied returns a handle's slot whatever its version, as bmv2 does for counters, meters and timeouts.
 func (t *Table) occupied(h Handle) (slot uint32, err error) {
-	if slot = h & slotMask; !t.slots.has(slot) {
+	slot = h & slotMask
+	if !t.slots.has(slot) {
 		return 0, t.refuse(InvalidHandle, "no entry has handle %d; table_dump lists the handles", h)
 	}
 	return slot, nil

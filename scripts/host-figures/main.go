@@ -27,7 +27,8 @@ var (
 
 func main() {
 	log.SetFlags(0)
-	if flag.Parse(); flag.NArg() == 0 || *starts < 1 || *chain < 1 || *idleFor <= 0 {
+	flag.Parse()
+	if flag.NArg() == 0 || *starts < 1 || *chain < 1 || *idleFor <= 0 {
 		log.Fatal("usage: host-figures [-idle TIME] [-starts N] [-chain N] PATH/TO/bmx [FLAGS FOR bmx run]")
 	}
 	for _, measure := range []func(context.Context, *lab.Lab) error{timeStarts, watchIdle, pingChain} {

@@ -25,7 +25,8 @@ func (s *session) run(commands ...string) (handles []string) {
 	var output strings.Builder
 	for kind := ctlwire.Kind(0); s.err == nil && kind != ctlwire.KindDone; {
 		var payload []byte
-		if kind, payload, s.err = s.peer.Read(); kind == ctlwire.KindRefusal {
+		kind, payload, s.err = s.peer.Read()
+		if kind == ctlwire.KindRefusal {
 			s.err = fmt.Errorf("a command was refused: %s", payload)
 		}
 		output.Write(payload)

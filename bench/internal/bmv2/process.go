@@ -159,7 +159,8 @@ func bare(commands []byte) (kept []byte) {
 
 // Load runs commands through the client.
 func (p *Process) Load(ctx context.Context, commands []byte) error {
-	if commands = bare(commands); len(commands) == 0 {
+	commands = bare(commands)
+	if len(commands) == 0 {
 		return nil
 	}
 	if p.CLI == "" {

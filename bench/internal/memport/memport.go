@@ -124,10 +124,12 @@ func (p *Port) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
 		} else {
 			got = p.receiveAny(c, run)
 		}
-		if p.next += got; p.next == len(p.list.Lengths) {
+		p.next += got
+		if p.next == len(p.list.Lengths) {
 			p.next, p.offset = 0, 0
 		}
-		if n += got; got < len(run) {
+		n += got
+		if got < len(run) {
 			break
 		}
 	}
@@ -164,7 +166,8 @@ func (p *Port) receiveAny(c *packet.Cache, dst []packet.Packet) int {
 	for i := range dst {
 		length := int(p.list.Lengths[p.next+i])
 		var ok bool
-		if dst[i], ok = c.From(p.list.Data[p.offset:][:length]); !ok {
+		dst[i], ok = c.From(p.list.Data[p.offset:][:length])
+		if !ok {
 			return i
 		}
 		p.offset += length

@@ -59,7 +59,8 @@ func Search(lineRate, tolerated float64, trial func(rate float64) (report.Trial,
 		if high-low <= resolution*high {
 			break
 		}
-		if rate = (low + high) / 2; first {
+		rate = (low + high) / 2
+		if first {
 			// What came through at full load is the best guess, and saves a slow device many halvings.
 			rate = high * min(1-resolution, 1-t.Loss())
 		}

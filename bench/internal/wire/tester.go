@@ -123,7 +123,8 @@ func (t *Tester) Send(n int) int {
 	defer t.Unlock()
 	tx := t.Endpoints[0]
 	defer tx.Service(t.Cache)
-	if n = min(n, len(t.batch), tx.Room(t.Cache)); n <= 0 {
+	n = min(n, len(t.batch), tx.Room(t.Cache))
+	if n <= 0 {
 		return 0
 	}
 	pkts := t.batch[:t.source[0].Next(t.Cache, t.batch[:n])]
@@ -149,7 +150,8 @@ func (t *Tester) Receive() (total int) {
 				t.count(pkts)
 			}
 			t.Cache.FreeAll(pkts)
-			if total += len(pkts); len(pkts) < len(t.batch) {
+			total += len(pkts)
+			if len(pkts) < len(t.batch) {
 				break
 			}
 		}

@@ -114,7 +114,8 @@ func distinct[T comparable](n int, next func() T) []T {
 	seen, all := make(map[T]struct{}, n), make([]T, 0, n)
 	for len(all) < n {
 		v := next()
-		if seen[v] = struct{}{}; len(seen) > len(all) {
+		seen[v] = struct{}{}
+		if len(seen) > len(all) {
 			all = append(all, v)
 		}
 	}

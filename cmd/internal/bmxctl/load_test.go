@@ -41,7 +41,8 @@ func (f *flood) PollFDs(fds []unix.PollFd) []unix.PollFd { return fds }
 func (f *flood) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
 	for ; n < len(dst); n++ {
 		var ok bool
-		if dst[n], ok = c.From(f.frames[f.next%len(f.frames)]); !ok {
+		dst[n], ok = c.From(f.frames[f.next%len(f.frames)])
+		if !ok {
 			break
 		}
 		f.next++

@@ -55,7 +55,8 @@ func runTop(c *cli.Context) error {
 		} else {
 			err = draw(fmt.Sprintf("Device %d, %s\n\n%s", peer.DeviceID, time.Now().Format(time.TimeOnly), now.since(last)))
 		}
-		if last = now; err != nil {
+		last = now
+		if err != nil {
 			return err
 		}
 	}

@@ -143,7 +143,8 @@ func TestTopsRatesAddUpToTheTraffic(t *testing.T) {
 	for sent < want-0.5 {
 		sent += bits()
 	}
-	if sent += bits(); sent > want+0.5 {
+	sent += bits()
+	if sent > want+0.5 {
 		t.Errorf("the rates add up to %f bits, want %d", sent, want)
 	}
 	must(t, cmd.Process.Signal(os.Interrupt))

@@ -78,7 +78,8 @@ func (m *Meter) Stop() {
 	close(m.done)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.step = ""; m.columns > 0 {
+	m.step = ""
+	if m.columns > 0 {
 		fmt.Fprint(m.out, "\r\x1b[K")
 	}
 }

@@ -127,7 +127,8 @@ func matchKey(t *program.Table, words []string) (key, priority string, err error
 		if err != nil {
 			return "", "", err
 		}
-		if values[at] = value; value == "" {
+		values[at] = value
+		if value == "" {
 			return "", "", fmt.Errorf("key %s has no value", name)
 		}
 	}
@@ -187,7 +188,8 @@ func matchText(k program.Key, value string) string {
 		// As in p4c, the digits that are not written, at the top, match anything too.
 		mask := new(big.Int)
 		for _, digit := range value[max(2, len(value)-padded):] {
-			if mask.Lsh(mask, uint(digitBits)); digit != '*' {
+			mask.Lsh(mask, uint(digitBits))
+			if digit != '*' {
 				mask.Or(mask, ones(digitBits))
 			}
 		}

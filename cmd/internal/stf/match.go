@@ -91,7 +91,8 @@ func unmatched(want []*pattern, got []*departure) (patterns []*pattern, packets 
 		}
 		for i, d := range got {
 			if !tried[i] && holder[i] != nil && p.matches(d.Data) {
-				if tried[i] = true; place(holder[i], tried) {
+				tried[i] = true
+				if place(holder[i], tried) {
 					holder[i] = p
 					return true
 				}

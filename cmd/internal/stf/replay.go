@@ -33,7 +33,8 @@ func (r Replay) Run(sw *engine.Switch, script io.Reader) error {
 	}
 	var failure error
 	for st, err := range statements(flushingReader{script, run.out}) {
-		if failure = err; err == nil {
+		failure = err
+		if err == nil {
 			run.statement(st)
 		}
 	}
@@ -79,7 +80,8 @@ func (r *replaying) statement(st statement) {
 			r.reply(st.line, "", err)
 			return
 		}
-		if r.pending = append(r.pending, frame); len(r.pending) == 1 {
+		r.pending = append(r.pending, frame)
+		if len(r.pending) == 1 {
 			r.firstLine = st.line
 		}
 		if len(r.pending) >= r.Batch {

@@ -133,11 +133,13 @@ func (r *trial) statement(st statement, following []statement) error {
 		if err != nil {
 			return err
 		}
-		if r.pending = append(r.pending, frame); len(r.pending) == 1 {
+		r.pending = append(r.pending, frame)
+		if len(r.pending) == 1 {
 			r.cause = st.line
 		}
 		r.packets, r.namedPorts[frame.Port] = append(r.packets, st.line), true
-		if r.Sent++; len(r.pending) >= r.Batch {
+		r.Sent++
+		if len(r.pending) >= r.Batch {
 			r.inject()
 		}
 		return nil
@@ -169,7 +171,8 @@ func (r *trial) checkCommand(st statement, following []statement) error {
 		}
 	}
 	for line := range strings.Lines(shownReply(reply, err)) {
-		if line = tidy(line); line != "" {
+		line = tidy(line)
+		if line != "" {
 			got = append(got, line)
 		}
 	}

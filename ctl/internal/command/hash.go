@@ -37,7 +37,8 @@ func setCRC(width int) func(*Session, []string) error {
 			return refuse(reply, "the algorithm of %s is not crc%d_custom", args[0], width)
 		}
 		for i, field := range []*uint64{&crc.Polynomial, &crc.Initial, &crc.FinalXOR} {
-			if *field, ok = literal.Count(args[1+i]); !ok || *field>>width != 0 {
+			*field, ok = literal.Count(args[1+i])
+			if !ok || *field>>width != 0 {
 				return refuse(fmt.Sprintf("Integer cannot fit within %d bits", width),
 					"%s is not a number of %d bits", names.Quote(args[1+i]), width)
 			}

@@ -125,7 +125,8 @@ func (h *hub) follow(p *Program) {
 	for _, cancel := range h.cancels {
 		cancel()
 	}
-	if h.followed, h.cancels = p, nil; p == nil {
+	h.followed, h.cancels = p, nil
+	if p == nil {
 		return
 	}
 	for i, digest := range p.Digests {

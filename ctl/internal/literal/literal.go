@@ -65,7 +65,8 @@ func appendGroups(dst []byte, text string, separator byte, count, base int) ([]b
 			continue
 		}
 		digit := digitValue(text[i])
-		if value, digits = value*base+digit, digits+1; digit >= base || value > 255 {
+		value, digits = value*base+digit, digits+1
+		if digit >= base || value > 255 {
 			return nil, false
 		}
 	}

@@ -38,7 +38,8 @@ func (x *Index[T]) Add(name string, object T) {
 	x.objects[name] = object
 	for short, more := name, true; more; _, short, more = strings.Cut(short, ".") {
 		e := ending[T]{fits: append(x.endings[short].fits, name)}
-		if e.object, e.found = x.objects[short]; !e.found && len(e.fits) == 1 {
+		e.object, e.found = x.objects[short]
+		if !e.found && len(e.fits) == 1 {
 			e.object, e.found = object, true
 		}
 		x.endings[short] = e

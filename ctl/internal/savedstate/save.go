@@ -71,7 +71,8 @@ func (w *writer) table(t *table.Table) {
 	start := &contents{Name: t.Spec.Name}
 	if t.DefaultChanged() {
 		to, err := t.Default()
-		if w.note(err); err == nil {
+		w.note(err)
+		if err == nil {
 			start.Default = new(fromTarget(to))
 		}
 	}

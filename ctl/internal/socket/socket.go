@@ -100,7 +100,8 @@ func (c *client) next() error {
 	default:
 		return fmt.Errorf("no request has the kind %q", kind)
 	}
-	if c.dropUpload(); err != nil {
+	c.dropUpload()
+	if err != nil {
 		return err
 	}
 	return c.conn.Write(ctlwire.KindDone, nil)
@@ -119,7 +120,8 @@ func (c *client) run(lines string) error {
 			}
 		}
 		c.script.Line++
-		if c.session.Print(c.script.Prompt); c.session.Failed() {
+		c.session.Print(c.script.Prompt)
+		if c.session.Failed() {
 			break
 		}
 	}

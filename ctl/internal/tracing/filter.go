@@ -79,13 +79,15 @@ func parseTest(fields *names.Index[program.FieldRef], name, text string) (test, 
 	text, maskText, masked := strings.Cut(text, "&&&")
 	text, lengthText, prefixed := strings.Cut(text, "/")
 	var bad *literal.Error
-	if t.value, bad = literal.Append(nil, text, width); bad != nil {
+	t.value, bad = literal.Append(nil, text, width)
+	if bad != nil {
 		return t, bad
 	}
 	t.mask = bytes.Repeat([]byte{0xff}, len(t.value))
 	switch {
 	case masked:
-		if t.mask, bad = literal.Append(nil, maskText, width); bad != nil {
+		t.mask, bad = literal.Append(nil, maskText, width)
+		if bad != nil {
 			return t, bad
 		}
 	case prefixed:

@@ -151,7 +151,8 @@ func (c *Classifier) Insert(r *Rule) {
 		c.arena.Publish(link, node)
 		home.nodes++
 	}
-	if home.rules++; home.rules == 1 || r.Rank < home.best {
+	home.rules++
+	if home.rules == 1 || r.Rank < home.best {
 		home.best, c.view = r.Rank, nil
 	}
 	c.rules++
@@ -229,7 +230,8 @@ func (c *Classifier) Remove(r *Rule) {
 		c.arena.Free(node, c.nodeSize())
 		t.nodes--
 	}
-	if t.rules--; t.rules == 0 {
+	t.rules--
+	if t.rules == 0 {
 		c.view = nil
 	}
 	c.rules--

@@ -179,7 +179,8 @@ func (p *planner) trim(rules []*filing, mask []uint64) {
 	for _, field := range p.fields {
 		for top := *last & field; top != 0; top &= top - 1 {
 			with := p.meanCopies(rules, mask)
-			if *last &^= top & -top; with < 1.7*p.meanCopies(rules, mask) {
+			*last &^= top & -top
+			if with < 1.7*p.meanCopies(rules, mask) {
 				*last |= top & -top
 				break
 			}

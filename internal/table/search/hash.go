@@ -81,7 +81,8 @@ func (h *Hash) key(record memory.Ref) []uint64 {
 // Insert implements Structure.
 func (h *Hash) Insert(r *Rule) {
 	// At 2.5 keys a bucket, under one key in a hundred is away from its own.
-	if h.count++; 2*h.count > 5*int(h.index.size()) {
+	h.count++
+	if 2*h.count > 5*int(h.index.size()) {
 		h.grow()
 	}
 	h.place(h.index, r.Value, r.Record)

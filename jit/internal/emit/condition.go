@@ -64,7 +64,8 @@ func (c *condition) longEnough(m lane.Mask) lane.Mask {
 func (e *emitter) condition(x *ir.Expr) *condition {
 	defer func(inUse int) { e.inUse = inUse }(e.inUse)
 	c := &condition{state: e.State}
-	if c.negated = isNot(x) || x.Op == ir.Or && ir.IsTest(x) || isShort(x); c.negated {
+	c.negated = isNot(x) || x.Op == ir.Or && ir.IsTest(x) || isShort(x)
+	if c.negated {
 		x = ir.Not(x)
 	}
 	e.require(c, x, true)

@@ -36,7 +36,8 @@ func (f *flow) run(m lane.Mask) {
 	f.lanes = m
 	for n := f.Run(f.entry, 0); n != finished; {
 		e := &f.errands[n]
-		if e.run(f.lanes); e.resume == 0 {
+		e.run(f.lanes)
+		if e.resume == 0 {
 			n++
 		} else {
 			n = f.Run(e.resume, 0)
@@ -141,7 +142,8 @@ func (f *flow) op(o op) {
 	f.flush()
 	var unusual, done native.Label
 	o.quick(f, &unusual)
-	if f.Place(&done); unusual.Used {
+	f.Place(&done)
+	if unusual.Used {
 		f.rare = append(f.rare, func() {
 			f.Place(&unusual)
 			f.errand([]op{o})

@@ -24,10 +24,12 @@ func (e *emitter) fuse(group []*ir.Instr, isReadLater func(*ir.Var) bool) *condi
 	last := group[len(group)-1]
 	var work body
 	rest, negated := ir.NewConst(1), false
-	if work.instrs = group; last.Kind == ir.Branch || last.Kind == ir.Assign && last.Outs[0].IsFlag() {
+	work.instrs = group
+	if last.Kind == ir.Branch || last.Kind == ir.Assign && last.Outs[0].IsFlag() {
 		cond := last.Args[0]
 		work.instrs = group[:len(group)-1]
-		if negated = isNot(cond); negated {
+		negated = isNot(cond)
+		if negated {
 			cond = cond.A
 		}
 		work.test, rest = ir.SplitCondition(cond)

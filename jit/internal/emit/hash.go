@@ -42,7 +42,8 @@ func messageWords(m *ir.Message, values []*ir.Expr, width int) (words []*ir.Expr
 func (e *emitter) hashBytes(in *ir.Instr, message *ir.Message) {
 	headers, most := make([]*run.Header, len(message.Parts)), 1
 	for i, p := range message.Parts {
-		if most += p.Width/8 + 1; p.Header != nil {
+		most += p.Width/8 + 1
+		if p.Header != nil {
 			headers[i] = e.header(p.Header)
 		}
 		if p.Varbit {

@@ -42,7 +42,8 @@ type loop struct {
 func (e *emitter) loop(work body) *loop {
 	likely := newTranslator(e, work, nil)
 	l := &loop{text: e.text, quick: e.text.Loop(likely.translate())}
-	if l.general = l.quick; len(likely.sites) > 0 {
+	l.general = l.quick
+	if len(likely.sites) > 0 {
 		l.general = e.text.Loop(newTranslator(e, work, likely.sites).translate())
 	}
 	for _, s := range likely.sites {

@@ -118,7 +118,8 @@ func (e *emitter) pack(d *column, x *ir.Expr) {
 			some = some[:len(some)-1]
 			o.terms[len(some)].Col = sum
 		}
-		if terms = terms[len(some):]; len(terms) > 0 {
+		terms = terms[len(some):]
+		if len(terms) > 0 {
 			if sum == nil {
 				sum = e.temp()
 			}

@@ -61,7 +61,8 @@ type conflicts struct {
 }
 
 func (c *conflicts) free(l lane.List, m lane.Mask, keys []*column) lane.Mask {
-	if c.round++; c.round == 0 {
+	c.round++
+	if c.round == 0 {
 		c.marks, c.round = [len(c.marks)]uint8{}, 1
 	}
 	const last = uint64(len(c.marks) - 1)

@@ -127,7 +127,8 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 		}
 		out.succs = succs
 		out.ops = e.nested(func() {
-			if out.test = e.block(b); out.test != nil {
+			out.test = e.block(b)
+			if out.test != nil {
 				out.yes, out.no = succs[0], succs[1]
 			} else {
 				e.end(b.End, s, out, succs)

@@ -26,7 +26,8 @@ func (e *emitter) tagsOf(record *ir.Var) *tags {
 
 // tagOf recognises some bits of a record's tag.
 func (e *emitter) tagOf(x *ir.Expr) (seen *tags, record *column, field uint64) {
-	if field = all; x.Op == ir.And && x.B.Op == ir.Const {
+	field = all
+	if x.Op == ir.And && x.B.Op == ir.Const {
 		x, field = x.A, x.B.K
 	}
 	if x.Op != ir.Param || x.K != 0 {

@@ -41,7 +41,8 @@ func SplitCondition(cond *Expr) (perPacket, rest *Expr) {
 	}
 	a, restOfA := SplitCondition(cond.A)
 	b, restOfB := SplitCondition(cond.B)
-	if perPacket = a; a == nil {
+	perPacket = a
+	if a == nil {
 		perPacket = b
 	} else if b != nil {
 		perPacket = Binary(And, a, b)

@@ -55,7 +55,8 @@ func (u *Unit) Live(blocks []*Block) *Liveness {
 	for changed := true; changed; {
 		changed = false
 		for _, b := range slices.Backward(blocks) {
-			if l.Scan(b, nil); !slices.Equal(l.set, l.in[b.ID]) {
+			l.Scan(b, nil)
+			if !slices.Equal(l.set, l.in[b.ID]) {
 				l.in[b.ID], changed = slices.Clone(l.set), true
 			}
 		}
@@ -94,7 +95,8 @@ func (l *Liveness) mark(v *Var, live bool) (was bool) {
 	}
 	word, bit := &l.set[slot/64], uint64(1)<<(slot%64)
 	was = *word&bit != 0
-	if *word &^= bit; live {
+	*word &^= bit
+	if live {
 		*word |= bit
 	}
 	return was

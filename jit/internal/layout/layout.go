@@ -87,7 +87,8 @@ func (p *Plan) placeVars(blocks []*ir.Block, live *ir.Liveness) {
 				}
 			})
 			each(in, func(v *ir.Var) {
-				if uses[v.ID]--; uses[v.ID] == 0 && !keeps[v.ID] && !v.IsFlag() {
+				uses[v.ID]--
+				if uses[v.ID] == 0 && !keeps[v.ID] && !v.IsFlag() {
 					free = append(free, p.Home[v.ID])
 				}
 			})

@@ -64,7 +64,8 @@ func Sar(z, x, by []uint64) {
 // Divide sets q and r to the quotient and the remainder of two unsigned numbers, or to 0 if y is 0.
 func Divide(q, r, x, y []uint64) {
 	clear(q)
-	if clear(r); !less(r, y) {
+	clear(r)
+	if !less(r, y) {
 		return
 	}
 	for bit := 64*len(x) - 1; bit >= 0; bit-- {

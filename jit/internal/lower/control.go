@@ -59,7 +59,8 @@ func (l *Lowerer) table(t *program.Table, blockOf func(program.Node) *ir.Block) 
 	live := l.Instance.Tables[t.Index]
 	keys := make([]*Num, len(t.Keys))
 	for i, k := range t.Keys {
-		if keys[i] = l.rawField(k.Field, true); k.Kind == program.MatchValid {
+		keys[i] = l.rawField(k.Field, true)
+		if k.Kind == program.MatchValid {
 			keys[i] = known(1, l.valid(k.Field.Header))
 		}
 		if k.Mask != nil {

@@ -142,7 +142,8 @@ func (l *Lowerer) enter(section string) (leave func()) {
 }
 
 func (l *Lowerer) spend(instrs int) {
-	if l.instrs += instrs; l.instrs > maxInstrs {
+	l.instrs += instrs
+	if l.instrs > maxInstrs {
 		l.Failf("the program needs more than %d steps; use smaller stacks or narrower fields", maxInstrs)
 	}
 	if l.block == nil {

@@ -101,7 +101,8 @@ func Binary(op program.Op, a, b *Num) *Num {
 			// bmv2 aborts on a negative operand. Taking it as 0 gives 0.
 			return Binary(op, notNegative(a), notNegative(b))
 		}
-		if n.Width = a.Width; op == program.Mod {
+		n.Width = a.Width
+		if op == program.Mod {
 			n.Width = min(a.Width, b.Width)
 		}
 	case program.Shl:

@@ -10,16 +10,19 @@ func (t *Text) steps(s *Steps, downwards bool) {
 		a.free = append(a.free, resultRegister)
 	}
 	for _, v := range slices.Backward(s.values) {
-		if v.slot = 0; v.isNeeded() {
+		v.slot = 0
+		if v.isNeeded() {
 			for _, arg := range v.args {
 				arg.uses++
 			}
 		}
 	}
 	for _, v := range s.values {
-		if a.current = v; v.isNeeded() {
+		a.current = v
+		if v.isNeeded() {
 			result := a.assemble(v)
-			if a.retire(v); result != none {
+			a.retire(v)
+			if result != none {
 				a.hold(v, result)
 			}
 		}
@@ -154,7 +157,8 @@ func (a *assembler) divide(v *Value) register {
 	if (v.args[0].Ones|v.args[1].Ones)>>32 == 0 {
 		size = 4
 	}
-	if a.instr(size, opUnary, extDiv, direct(divisor)); v.op == Mod {
+	a.instr(size, opUnary, extDiv, direct(divisor))
+	if v.op == Mod {
 		result = rdx
 	}
 	a.instr(8, opLoad, r, direct(result))

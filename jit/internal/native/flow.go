@@ -30,7 +30,8 @@ func (t *Text) Place(l *Label) {
 
 // distance ends a jump or a call.
 func (t *Text) distance(to *Label) {
-	if t.immediate(uint64(to.at-len(t.code)-4), 4); !to.placed {
+	t.immediate(uint64(to.at-len(t.code)-4), 4)
+	if !to.placed {
 		to.waiting = append(to.waiting, len(t.code))
 	}
 }

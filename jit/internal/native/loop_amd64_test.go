@@ -133,7 +133,8 @@ func TestLoopsAgreeWithGo(t *testing.T) {
 		}
 		var results []*lane.Column
 		for _, v := range r.values {
-			if results = append(results, r.column()); seed%3 == 0 && r.IntN(2) == 0 {
+			results = append(results, r.column())
+			if seed%3 == 0 && r.IntN(2) == 0 {
 				r.steps.Ahead(v.Value)
 			}
 			r.steps.Store(r.steps.Column(results[len(results)-1]), 8, v.Value)

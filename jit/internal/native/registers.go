@@ -110,7 +110,8 @@ func (a *assembler) address(at Address) operand {
 // retire frees the registers of the arguments that have had their last use.
 func (a *assembler) retire(v *Value) {
 	for _, arg := range v.args {
-		if arg.uses--; arg.uses == 0 && arg.in != none && arg.op != laneNumber {
+		arg.uses--
+		if arg.uses == 0 && arg.in != none && arg.op != laneNumber {
 			a.free = append(a.free, a.release(arg))
 		}
 	}

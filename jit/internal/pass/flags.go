@@ -61,7 +61,8 @@ func flags(u *ir.Unit) {
 				continue
 			}
 			v, value := in.Outs[0], in.Args[0]
-			if done[v] = true; value.Op != ir.Const {
+			done[v] = true
+			if value.Op != ir.Const {
 				value = ir.NewRead(v)
 			}
 			for _, w := range watches[v] {

@@ -130,7 +130,8 @@ func (f *folder) block(b *ir.Block, known facts, rewrite bool, flow func(*ir.Blo
 				choice = ir.Not(choice)
 			}
 			next := b.Succs[min(choice.K, uint64(len(b.Succs)-1))]
-			if flow(next, after); rewrite {
+			flow(next, after)
+			if rewrite {
 				b.JumpTo(next)
 			}
 			return

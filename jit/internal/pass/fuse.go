@@ -58,7 +58,8 @@ func (f *fuser) add(in *ir.Instr) {
 	if !fusable || !f.accepts(in) {
 		f.close()
 	}
-	if f.done = append(f.done, in); fusable {
+	f.done = append(f.done, in)
+	if fusable {
 		f.run = append(f.run, in)
 	}
 	if in.Kind == ir.Assign && in.Outs[0].IsFlag() {

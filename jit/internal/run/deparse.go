@@ -29,7 +29,8 @@ func (s *State) NewDeparser(order []*Header) *Deparser {
 }
 
 func (d *Deparser) forget(m lane.Mask) {
-	if d.Disordered &^= m; m == ^lane.Mask(0) {
+	d.Disordered &^= m
+	if m == ^lane.Mask(0) {
 		d.reached = 0
 	}
 }
@@ -89,7 +90,8 @@ func (d *Deparser) rebuild(m lane.Mask, payload *lane.Column) (failed lane.Mask)
 	var size uint64
 	var slow lane.Mask
 	for _, h := range d.present {
-		if size += h.Size; h.MaxExtra > 0 {
+		size += h.Size
+		if h.MaxExtra > 0 {
 			slow = m
 		}
 	}
@@ -114,12 +116,14 @@ func (d *Deparser) grow(m lane.Mask, growth uint64) (cramped lane.Mask) {
 	// Every header that must move leaves the frame before any is written back.
 	at := -growth
 	for k, h := range d.present {
-		if d.stays[k] = h.inFrame&m == m && h.liesAt(m, at); !d.stays[k] && h.inFrame&m != 0 {
+		d.stays[k] = h.inFrame&m == m && h.liesAt(m, at)
+		if !d.stays[k] && h.inFrame&m != 0 {
 			h.evacuate(h.inFrame & m)
 		}
 		at += h.Size
 	}
-	if cramped = d.resize(m, growth); cramped == m {
+	cramped = d.resize(m, growth)
+	if cramped == m {
 		return cramped
 	}
 	l := s.List(m &^ cramped)
@@ -174,7 +178,8 @@ func (d *Deparser) rebuildOne(i uint8, payload uint64) bool {
 	p := packet.Packet{Addr: s.Data[i] + payload - size, Len: uint32(size) + uint32(len(rest)), Frame: s.Frames[i]}
 	if p.Addr < s.Cache.Pool().Start(p.Frame) || p.Len > packet.MaxLen {
 		var ok bool
-		if p, ok = s.Cache.New(int(p.Len)); !ok {
+		p, ok = s.Cache.New(int(p.Len))
+		if !ok {
 			return false
 		}
 		copy(p.Bytes()[size:], rest)

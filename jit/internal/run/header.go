@@ -181,7 +181,8 @@ func (h *Header) Bytes(i uint8) []byte {
 
 // Swap exchanges two headers of one layout, with their validity.
 func (h *Header) Swap(m lane.Mask, other *Header) {
-	if m &= h.placed | other.placed; m == 0 {
+	m &= h.placed | other.placed
+	if m == 0 {
 		return
 	}
 	s := h.state

@@ -37,7 +37,8 @@ func (s *State) NewParking(flags []*lane.Mask, columns []*lane.Column) *Parking 
 	}
 	for i := range s.Headers {
 		h := &s.Headers[i]
-		if masks, headers = append(masks, h.masks()...), append(headers, h); h.MaxExtra > 0 {
+		masks, headers = append(masks, h.masks()...), append(headers, h)
+		if h.MaxExtra > 0 {
 			columns = append(columns, h.extra)
 		}
 	}
@@ -168,7 +169,8 @@ func (p *Parking) restoreMasks(m lane.Mask, masks []*lane.Mask, records *lane.Co
 		return
 	}
 	for bit, mask := range masks {
-		if *mask = -(common >> bit & 1) & m; mixed>>bit&1 != 0 {
+		*mask = -(common >> bit & 1) & m
+		if mixed>>bit&1 != 0 {
 			*mask = kernel.WithinRecord(l, m, records, at, 1<<bit, 1<<bit, 0)
 		}
 	}

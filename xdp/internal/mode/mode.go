@@ -58,7 +58,8 @@ func Choose(f Facts, start func(Mode) error) (m Mode, passedOver, err error) {
 		passedOver = fmt.Errorf("it is shaped by tc (%s), which AF_XDP would bypass", f.Shaper)
 	default:
 		for _, m := range f.candidates() {
-			if passedOver = start(m); passedOver == nil {
+			passedOver = start(m)
+			if passedOver == nil {
 				return m, nil, nil
 			}
 			if hopeless(passedOver) {

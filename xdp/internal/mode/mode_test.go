@@ -70,7 +70,8 @@ func TestTheFastestModeThatWorksIsChosen(t *testing.T) {
 		}
 		matches := got == test.want
 		if err != nil || passedOver != nil {
-			if got = fmt.Sprint(got, ", as ", passedOver); err != nil {
+			got = fmt.Sprint(got, ", as ", passedOver)
+			if err != nil {
 				got = fmt.Sprint("error: ", err)
 			}
 			matches = strings.HasPrefix(got, test.want) && strings.ContainsAny(test.want, ",:")

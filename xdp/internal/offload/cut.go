@@ -79,7 +79,8 @@ func (c *Cutter) Cut(cache *packet.Cache, dst []packet.Packet, lost *loss.Counts
 		} else {
 			lost.Add(loss.NoBuffer, 1)
 		}
-		if c.done += len(data); last {
+		c.done += len(data)
+		if last {
 			c.frame = nil
 		}
 	}

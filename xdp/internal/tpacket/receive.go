@@ -58,7 +58,8 @@ func (r *Receiver) take(c *packet.Cache, slot []byte, flags uint32, dst []packet
 	header := ring.At[unix.Tpacket2Hdr](slot)
 	message := slot[header.Mac-vnetHeaderSize:][:vnetHeaderSize+header.Snaplen]
 	if header.Snaplen < header.Len {
-		if message = r.readLong(flags); message == nil {
+		message = r.readLong(flags)
+		if message == nil {
 			return 0
 		}
 	}
@@ -81,7 +82,8 @@ func (r *Receiver) take(c *packet.Cache, slot []byte, flags uint32, dst []packet
 		offload.FinishAt(frame, field(vnetChecksumStart), field(vnetChecksumOffset))
 	}
 	var ok bool
-	if dst[0], ok = c.From(frame); ok {
+	dst[0], ok = c.From(frame)
+	if ok {
 		return 1
 	}
 	if len(frame) > packet.MaxLen {

@@ -61,7 +61,8 @@ func (s *Sender) put(c *packet.Cache, pkts []packet.Packet) (n int, why drop.Rea
 	s.lock.Lock()
 	for ok := true; ok && n < len(pkts); {
 		if s.Pool.IsLarge(pkts[n].Frame) {
-			if why, ok = s.putLarge(c, pkts[n]); ok {
+			why, ok = s.putLarge(c, pkts[n])
+			if ok {
 				n++
 			}
 		} else {
@@ -111,7 +112,8 @@ func (s *Sender) putLarge(c *packet.Cache, p packet.Packet) (why drop.Reason, ok
 	for _, f := range frames[:pieces] {
 		offset := s.Pool.Start(f) - s.base
 		d := unix.XDPDesc{Addr: offset, Len: uint32(copy(s.Pool.UMEM()[offset:][:packet.ChunkSize], rest))}
-		if rest = rest[d.Len:]; len(rest) > 0 {
+		rest = rest[d.Len:]
+		if len(rest) > 0 {
 			d.Options = unix.XDP_PKT_CONTD
 		}
 		*s.tx.at(s.tx.next) = d

@@ -30,7 +30,8 @@ func Split(encoded []byte) (request *p4v1.WriteRequest, updates [][]byte, err er
 		if number == updatesField && kind == protowire.BytesType {
 			_, _, tag := protowire.ConsumeTag(encoded)
 			update, _ := protowire.ConsumeBytes(encoded[tag:])
-			if updates = append(updates, update); len(updates) > MaxUpdates {
+			updates = append(updates, update)
+			if len(updates) > MaxUpdates {
 				return nil, nil, fmt.Errorf("it has over %d updates; send smaller batches", MaxUpdates)
 			}
 		} else {
@@ -95,7 +96,8 @@ func (f *fields) next() bool {
 	case bytes:
 		f.bytes, n = protowire.ConsumeBytes(f.rest[1:])
 	}
-	if f.usual = n >= 0 && bit != 0 && (f.seen&bit == 0 || f.tag == f.repeated); f.usual {
+	f.usual = n >= 0 && bit != 0 && (f.seen&bit == 0 || f.tag == f.repeated)
+	if f.usual {
 		f.rest, f.seen = f.rest[1+n:], f.seen|bit
 	}
 	return f.usual

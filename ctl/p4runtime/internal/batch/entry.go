@@ -118,7 +118,8 @@ func (m *match) usual(encoded []byte) bool {
 
 // usualValues decodes a match's first field, and its second into whichever of the others is not nil.
 func usualValues(encoded []byte, first, second *[]byte, length *int32) bool {
-	if *first = nil; second != nil {
+	*first = nil
+	if second != nil {
 		*second = nil
 	} else if length != nil {
 		*length = 0

@@ -114,7 +114,8 @@ func (p *profile) install(handle table.Handle, g *group) error {
 		return err
 	}
 	g.installed, p.written[handle] = up, g
-	if delete(p.watching, handle); links != nil {
+	delete(p.watching, handle)
+	if links != nil {
 		p.watching[handle] = g
 	}
 	return nil
@@ -219,7 +220,8 @@ func (p *profile) decodeGroup(in *p4v1.ActionProfileGroup) (*group, error) {
 		if seen[m.MemberId] {
 			return nil, schema.Invalid("member %d is listed twice; raise its weight instead", m.MemberId)
 		}
-		if s.Member, seen[m.MemberId] = p.members.handle(m.MemberId); !seen[m.MemberId] {
+		s.Member, seen[m.MemberId] = p.members.handle(m.MemberId)
+		if !seen[m.MemberId] {
 			return nil, notFound("there is no member %d; insert that first", m.MemberId)
 		}
 		g.shares = append(g.shares, s)

@@ -66,7 +66,8 @@ func (p *profile) release(target table.Target) {
 // hasOneShots first releases the groups whose entries another front has deleted.
 func (p *profile) hasOneShots() bool {
 	for handle := range p.oneShots {
-		if p.release(table.Target{Kind: table.ToGroup, Handle: handle}); p.oneShots[handle] != nil {
+		p.release(table.Target{Kind: table.ToGroup, Handle: handle})
+		if p.oneShots[handle] != nil {
 			return true
 		}
 	}

@@ -191,7 +191,8 @@ func (p *profile) acquire(action *p4v1.TableAction, selects bool) (target table.
 		return target, schema.Invalid("it has an action profile, so an entry takes a member, a group or an action set")
 	case *p4v1.TableAction_ActionProfileMemberId:
 		target.Kind = table.ToMember
-		if target.Handle, exists = p.members.handle(a.ActionProfileMemberId); !exists || p.hidden[target.Handle] {
+		target.Handle, exists = p.members.handle(a.ActionProfileMemberId)
+		if !exists || p.hidden[target.Handle] {
 			return target, notFound("its action profile has no member %d; insert that first", a.ActionProfileMemberId)
 		}
 		return target, nil
@@ -205,7 +206,8 @@ func (p *profile) acquire(action *p4v1.TableAction, selects bool) (target table.
 		return target, err
 	}
 	id := action.GetActionProfileGroupId()
-	if target.Handle, exists = p.groups.handle(id); !exists || p.oneShots[target.Handle] != nil {
+	target.Handle, exists = p.groups.handle(id)
+	if !exists || p.oneShots[target.Handle] != nil {
 		return target, notFound("its action selector has no group %d; insert that first", id)
 	}
 	return target, nil

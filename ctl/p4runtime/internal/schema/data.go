@@ -43,14 +43,16 @@ var errUnsupportedType = status.Error(codes.Unimplemented, "its type has a varbi
 
 // dataType takes one from budget for each node.
 func (b *binder) dataType(spec *p4config.P4DataTypeSpec, budget *int) (*dataType, error) {
-	if *budget--; *budget < 0 {
+	*budget--
+	if *budget < 0 {
 		return nil, Invalid("its type contains itself, or has more than %d parts", maxTypeNodes)
 	}
 	types := b.info.GetTypeInfo()
 	t, members := new(dataType), []*p4config.P4DataTypeSpec(nil)
 	switch s := spec.GetTypeSpec().(type) {
 	case *p4config.P4DataTypeSpec_Bitstring:
-		if t.width = int(s.Bitstring.GetBit().GetBitwidth()); s.Bitstring.GetInt() != nil {
+		t.width = int(s.Bitstring.GetBit().GetBitwidth())
+		if s.Bitstring.GetInt() != nil {
 			t.kind, t.width = signedData, int(s.Bitstring.GetInt().Bitwidth)
 		} else if s.Bitstring.GetBit() == nil {
 			return nil, errUnsupportedType
@@ -65,7 +67,8 @@ func (b *binder) dataType(spec *p4config.P4DataTypeSpec, budget *int) (*dataType
 		t.kind, t.width, t.numbers = errorData, nameWidth, b.program.Errors
 	case *p4config.P4DataTypeSpec_NewType:
 		named := types.GetNewTypes()[s.NewType.GetName()]
-		if t.width = int(named.GetTranslatedType().GetSdnBitwidth()); t.width == 0 {
+		t.width = int(named.GetTranslatedType().GetSdnBitwidth())
+		if t.width == 0 {
 			return b.dataType(named.GetOriginalType(), budget)
 		}
 	case *p4config.P4DataTypeSpec_Tuple:

@@ -41,7 +41,8 @@ func (b *binder) register(info *p4config.Register) (*Register, error) {
 		return nil, err
 	}
 	r := &Register{Object: objectOf(info.Preamble), Spec: spec}
-	if r.data, r.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes)); r.Unsupported != nil {
+	r.data, r.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes))
+	if r.Unsupported != nil {
 		return r, unlessUnimplemented(r.Unsupported)
 	}
 	if r.data.kind == boolData || info.TypeSpec.GetNewType() != nil && r.data.kind == unsignedData {
@@ -95,7 +96,8 @@ func (b *binder) digest(info *p4config.Digest) (*Digest, error) {
 	if len(d.Lists) == 0 {
 		return nil, errAbsent
 	}
-	if d.data, d.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes)); d.Unsupported != nil {
+	d.data, d.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes))
+	if d.Unsupported != nil {
 		return d, unlessUnimplemented(d.Unsupported)
 	}
 	for _, list := range d.Lists {

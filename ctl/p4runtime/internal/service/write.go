@@ -93,7 +93,8 @@ func (o *outcomes) add(i int, err error) {
 		detail.Message = strings.ToValidUTF8(fmt.Sprintf("%.512s", s.Message()), "?")
 		o.text += len(detail.Message)
 	}
-	if o.failed++; o.details == nil {
+	o.failed++
+	if o.details == nil {
 		o.first, o.details = fmt.Sprintf("number %d: %s", i, detail.Message), make([]*anypb.Any, o.total)
 	}
 	o.details[i] = packError(detail)
