@@ -7,8 +7,8 @@ import (
 
 	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
 	"github.com/bmx-switch/bmx/xdp/internal/tpacket"
 	"github.com/bmx-switch/bmx/xdp/internal/xsk"

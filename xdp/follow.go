@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/bpf"
+	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
 )
 

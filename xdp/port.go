@@ -9,8 +9,8 @@ import (
 	"sync"
 
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
 	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )

@@ -6,9 +6,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/offload"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/offload"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // The layout of struct virtio_net_hdr, which precedes each packet in both directions.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // txData is where the kernel looks for the packet in a transmit slot.

@@ -15,8 +15,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // Config describes a socket.

@@ -4,9 +4,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/offload"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/offload"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // Receiver is the receive and fill rings of a socket.

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // queue is one of a socket's four rings. One side writes entries and then stores the producer

@@ -5,8 +5,8 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // maxPieces is the most descriptors that every kernel takes for one packet.

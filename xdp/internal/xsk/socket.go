@@ -11,8 +11,8 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // Config describes a socket.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/ring"
+	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
 // ErrLockedMemory means that the UMEM does not fit in RLIMIT_MEMLOCK.

@@ -13,8 +13,8 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/lab"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
-	"github.com/bmx-switch/bmx/xdp/internal/offload"
+	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/offload"
 )
 
 // shape is the headers of a packet. gopacket builds it, with every length and checksum right.

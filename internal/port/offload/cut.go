@@ -2,7 +2,7 @@ package offload
 
 import (
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/xdp/internal/loss"
+	"github.com/bmx-switch/bmx/internal/port/loss"
 )
 
 // Cutter cuts a packet that stands for many into the segments that a wire would have carried. The
