@@ -12,6 +12,7 @@ import (
 
 	"github.com/apache/thrift/lib/go/thrift"
 
+	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
 	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
@@ -61,19 +62,28 @@ func (s *Server) answer(conn *meteredConn, start []byte) (err error) {
 			err = fmt.Errorf("its request could not be handled: %v", cause)
 		}
 	}()
-	transport := thrift.NewTBufferedTransport(thrift.NewStreamTransport(io.MultiReader(bytes.NewReader(start), conn), conn), 4096)
+	return s.device.Edit(func(edit device.Edit) error { return s.process(conn, start, edit) })
+}
+
+// process serves all of a connection's requests in one edit, which is suspended whenever the connection
+// is read or written. So each handler runs within the edit, and a silent client holds nobody up.
+func (s *Server) process(conn *meteredConn, start []byte, edit device.Edit) error {
+	stream := suspending{conn, edit}
+	transport := thrift.NewTBufferedTransport(thrift.NewStreamTransport(io.MultiReader(bytes.NewReader(start), stream), stream), 4096)
 	protocol := thrift.NewTBinaryProtocolConf(transport,
 		&thrift.TConfiguration{MaxMessageSize: maxRequestBytes, MaxContainerSize: maxListLength})
-	for {
+	ctx := context.WithValue(context.Background(), editKey{}, edit)
+	for edit.Err() == nil {
 		conn.rest()
 		if _, err := transport.Peek(1); err != nil {
 			return nil // leaving between requests is no fault
 		}
 		conn.begin()
-		if ok, err := s.services.Process(context.Background(), protocol, protocol); !ok && !unknownMethod(err) {
+		if ok, err := s.services.Process(ctx, protocol, protocol); !ok && !unknownMethod(err) {
 			return err
 		}
 	}
+	return edit.Err()
 }
 
 // unknownMethod reports whether the request was read whole and refused, so that the next can follow.

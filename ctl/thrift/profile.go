@@ -33,8 +33,6 @@ func (s *standardService) onProfile(cxt int32, name string, do func(namedProfile
 	if err != nil {
 		return err
 	}
-	s.device.BeginEdit()
-	defer s.device.EndEdit()
 	return tableRefusal(do(p))
 }
 

@@ -44,14 +44,17 @@ func (s *standardService) BmLoadNewConfig(_ context.Context, json string) error 
 
 func (s *standardService) BmSwapConfigs(context.Context) error { return swapRefusal(s.device.Swap()) }
 
-func (s *standardService) BmSerializeState(context.Context) (string, error) {
-	state, err := savedstate.Save(s.device)
+func (s *standardService) BmSerializeState(ctx context.Context) (string, error) {
+	var state []byte
+	err := editOf(ctx).Suspend(func() (err error) {
+		state, err = savedstate.Save(s.device)
+		return err
+	})
 	return string(state), err
 }
 
-func (s *standardService) BmResetState(context.Context) error {
-	s.device.Reset()
-	return nil
+func (s *standardService) BmResetState(ctx context.Context) error {
+	return editOf(ctx).Suspend(s.device.Reset)
 }
 
 func (s *standardService) BmDevMgrShowPorts(context.Context) ([]*standard.DevMgrPortInfo, error) {

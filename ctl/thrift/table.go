@@ -46,8 +46,6 @@ func (s *standardService) onTable(cxt int32, name string, do func(namedTable) er
 	if err != nil {
 		return err
 	}
-	s.device.BeginEdit()
-	defer s.device.EndEdit()
 	return tableRefusal(do(t))
 }
 

@@ -26,6 +26,7 @@ type Session struct {
 	out      io.Writer
 	pending  []byte
 	writeErr error
+	edit     device.Edit // while editing
 	editing  bool
 	result   any // what the running command has to say in JSON
 
@@ -63,7 +64,7 @@ func (s *Session) dispatch(name string, args []string) *Refusal {
 		return &Refusal{Reply: "*** Unknown syntax: " + strings.Join(s.words, " "), cause: err}
 	}
 	if err = c.checkCount(len(args)); err == nil {
-		err = c.run(s, args)
+		err = s.run(c, args)
 	}
 	if err == nil {
 		return nil
@@ -71,17 +72,13 @@ func (s *Session) dispatch(name string, args []string) *Refusal {
 	return classify(c, err)
 }
 
-// edit marks a command that changes a table or an action profile.
-func edit(run func(*Session, []string) error) func(*Session, []string) error {
-	return func(s *Session, args []string) error {
-		s.device.BeginEdit()
-		s.editing = true
-		defer func() {
-			s.editing = false
-			s.device.EndEdit()
-		}()
-		return run(s, args)
-	}
+// run serves a command as an edit of the device, whether it writes or not.
+func (s *Session) run(c *Command, args []string) error {
+	return s.device.Edit(func(e device.Edit) error {
+		s.edit, s.editing = e, true
+		defer func() { s.editing = false }()
+		return c.run(s, args)
+	})
 }
 
 func (s *Session) printJSON(number int, refusal *Refusal) {
@@ -116,10 +113,14 @@ func (s *Session) Flush() error {
 	return s.writeErr
 }
 
-// spill keeps a long reply from piling up. An edit never waits for the reader, who may be slow.
+// spill keeps a long reply from piling up. The reader may be slow, so a command suspends its edit to
+// wait. Only a command that prints flushAt by itself comes to that, and none that writes does.
 func (s *Session) spill() {
-	if len(s.pending) >= flushAt && !s.editing {
+	switch {
+	case !s.editing && len(s.pending) >= flushAt:
 		_ = s.Flush() // the next Flush returns it again
+	case len(s.pending) >= 2*flushAt:
+		_ = s.edit.Suspend(s.Flush)
 	}
 }
 

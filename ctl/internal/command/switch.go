@@ -53,21 +53,20 @@ func saveProgram(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
-	return s.Files.Write(args[0], p.Program.JSON)
+	return s.edit.Suspend(func() error { return s.Files.Write(args[0], p.Program.JSON) })
 }
 
 func saveState(s *Session, args []string) error {
-	state, err := savedstate.Save(s.device)
-	if err != nil {
-		return err
-	}
-	return s.Files.Write(args[0], state)
+	return s.edit.Suspend(func() error {
+		state, err := savedstate.Save(s.device)
+		if err != nil {
+			return err
+		}
+		return s.Files.Write(args[0], state)
+	})
 }
 
-func resetState(s *Session, _ []string) error {
-	s.device.Reset()
-	return nil
-}
+func resetState(s *Session, _ []string) error { return s.edit.Suspend(s.device.Reset) }
 
 func switchInfo(s *Session, _ []string) error {
 	const row = "%-25s: %v"

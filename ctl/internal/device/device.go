@@ -31,8 +31,9 @@ type Device struct {
 	staged   atomic.Pointer[Program]
 	running  atomic.Pointer[Program] // the engine's, with its names indexed
 
-	editing sync.RWMutex
-	resets  atomic.Uint64
+	editing   sync.RWMutex // shared by each Edit
+	takenOver bool         // under editing
+	resets    atomic.Uint64
 
 	events      hub
 	unwatch     func()
@@ -79,18 +80,3 @@ func (d *Device) Elapsed() time.Duration { return time.Duration(d.engine.Now()) 
 
 // SinceEpoch returns that clock's time since 1970.
 func (d *Device) SinceEpoch() time.Duration { return time.Duration(d.started.UnixNano()) + d.Elapsed() }
-
-// BeginEdit and EndEdit go around a change to a table or an action profile. Any number of edits may
-// run at once. They do not nest, and never wait for a client in between.
-func (d *Device) BeginEdit() { d.editing.RLock() }
-
-// EndEdit ends what BeginEdit began.
-func (d *Device) EndEdit() { d.editing.RUnlock() }
-
-// Alone runs f while no edit does, so that f finds entries, groups and members that agree. Packets
-// do not wait for it.
-func (d *Device) Alone(f func()) {
-	d.editing.Lock()
-	defer d.editing.Unlock()
-	f()
-}

@@ -176,14 +176,15 @@ func (d *Device) Rebuild(fill func(*Program) error) error {
 }
 
 // Reset is bmv2's reset_state. Entries, members, counters, meters, registers, pending digests and
-// multicast groups go. Value sets, mirror sessions and queue settings stay. It is an edit already.
-func (d *Device) Reset() {
-	d.Alone(func() {
+// multicast groups go. Value sets, mirror sessions and queue settings stay. It runs Alone.
+func (d *Device) Reset() error {
+	return d.Alone(func() error {
 		if p, err := d.Program(); err == nil {
 			p.Reset()
 		}
 		d.TM().ResetGroups()
 		d.resets.Add(1)
+		return nil
 	})
 }
 

@@ -22,14 +22,15 @@ func Save(d *device.Device) ([]byte, error) {
 	var file bytes.Buffer
 	w := &writer{encoder: json.NewEncoder(&file)}
 	w.err = w.encoder.Encode(headerOf(p.Program))
-	d.Alone(func() {
+	w.note(d.Alone(func() error {
 		for _, profile := range p.Profiles {
 			w.profile(profile)
 		}
 		for _, t := range p.Tables {
 			w.table(t)
 		}
-	})
+		return nil
+	}))
 	w.externs(p)
 	w.add(record{Traffic: new(d.TM().State())})
 	w.add(record{End: new(w.records)})

@@ -90,11 +90,13 @@ var errNoPipeline = status.Error(codes.FailedPrecondition, "the switch has no P4
 
 // SetForwardingPipelineConfig verifies, saves or commits a program. If it fails, nothing has changed.
 func (s *Service) SetForwardingPipelineConfig(_ context.Context, r *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func() error { return s.setConfig(r) })
+}
+
+func (s *Service) setConfig(r *p4v1.SetForwardingPipelineConfigRequest) error {
 	err := s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	s.refresh()
 	switch r.Action {
@@ -111,7 +113,7 @@ func (s *Service) SetForwardingPipelineConfig(_ context.Context, r *p4v1.SetForw
 	default:
 		err = schema.Invalid("the request's action is missing or unknown")
 	}
-	return new(p4v1.SetForwardingPipelineConfigResponse), err
+	return err
 }
 
 // verify compiles a configuration, and hands it to use, which owns it unless it fails. Until it is

@@ -3,10 +3,14 @@ package service
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
@@ -82,6 +86,19 @@ func (s *Service) Close() {
 	s.setRunning(nil)
 }
 
+// edit serves a call as an edit of the device, and holds s.mu meanwhile.
+func (s *Service) edit(serve func() error) error {
+	err := s.device.Edit(func(device.Edit) error {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return serve()
+	})
+	if errors.Is(err, device.ErrTakenOver) {
+		return status.Error(codes.Unavailable, err.Error())
+	}
+	return err
+}
+
 // Capabilities gives the version.
 func (s *Service) Capabilities(context.Context, *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
 	return &p4v1.CapabilitiesResponse{P4RuntimeApiVersion: Version}, nil
@@ -100,16 +117,15 @@ func (s *Service) links() map[uint32]bool {
 func (s *Service) follow(ctx context.Context, events *device.Subscription) {
 	context.AfterFunc(ctx, events.Close)
 	for range events.C {
-		s.mu.Lock()
-		s.refresh()
-		s.device.BeginEdit()
-		for _, p := range []*pipeline{s.running.Load(), s.saved} {
-			if p != nil {
-				p.FollowLinks()
+		_ = s.edit(func() error { // a switch that was taken over has nothing to follow
+			s.refresh()
+			for _, p := range []*pipeline{s.running.Load(), s.saved} {
+				if p != nil {
+					p.FollowLinks()
+				}
 			}
-		}
-		s.device.EndEdit()
-		s.mu.Unlock()
+			return nil
+		})
 	}
 }
 

@@ -42,8 +42,10 @@ func (s *Service) write(encoded []byte) error {
 		return schema.Invalid("the request cannot be decoded: %v", err)
 	}
 	// A new primary's writes wait here for those that the old one has begun.
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	return s.edit(func() error { return s.apply(r, updates) })
+}
+
+func (s *Service) apply(r *p4v1.WriteRequest, updates [][]byte) error {
 	if err := s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId); err != nil {
 		return err
 	}
@@ -54,8 +56,6 @@ func (s *Service) write(encoded []byte) error {
 	if r.Atomicity != p4v1.WriteRequest_CONTINUE_ON_ERROR {
 		return grpcstatus.Errorf(codes.Unimplemented, "the atomicity %v is not supported; use CONTINUE_ON_ERROR", r.Atomicity)
 	}
-	s.device.BeginEdit()
-	defer s.device.EndEdit()
 	interval, failures := p.SweepInterval(), outcomes{total: len(updates)}
 	var decoder batch.Decoder
 	for i, update := range updates {
