@@ -52,7 +52,7 @@ func openPorts(c *cli.Context, r *running, config *engine.Config) (portSet, erro
 	if options.IO, err = xdp.ParseIO(c.String("io")); err != nil {
 		return portSet{}, usageError(c, "--io: %w", err)
 	}
-	open := func(name string) (engine.Port, error) { return xdp.Open(name, options) }
+	open := func(name string) (engine.Port, error) { return openPort(name, options) }
 	return portSet{open: open, start: func() {}}, openEach(config, interfaces, open)
 }
 
