@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -10,7 +11,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/bench"
-	"github.com/bmx-switch/bmx/internal/atomicfile"
 )
 
 func benchShowCommand() *cli.Command {
@@ -91,7 +91,7 @@ func showReport(c *cli.Context, r *bench.Report) (err error) {
 		err = r.WriteText(c.App.Writer)
 	}
 	if path := c.String("html"); err == nil && path != "" {
-		err = atomicfile.Write(path, r.WriteHTML)
+		err = writePage(path, r)
 	}
 	if folder := c.String("svg"); err == nil && folder != "" {
 		for name, svg := range r.Plots() {
@@ -102,4 +102,13 @@ func showReport(c *cli.Context, r *bench.Report) (err error) {
 		return fmt.Errorf("writing the report: %w", err)
 	}
 	return nil
+}
+
+// writePage renders before it opens the file, so that a report that cannot be drawn leaves an older page whole.
+func writePage(path string, r *bench.Report) error {
+	var page bytes.Buffer
+	if err := r.WriteHTML(&page); err != nil {
+		return err
+	}
+	return os.WriteFile(path, page.Bytes(), 0o666)
 }

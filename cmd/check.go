@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/cmd/internal/outline"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 func checkCommand(env *environment) *cli.Command {
@@ -34,6 +34,6 @@ func (env *environment) check(c *cli.Context) error {
 	if c.Bool("dot") {
 		return outline.Dot(c.App.Writer, p)
 	}
-	fmt.Fprintf(c.App.Writer, "%s: ok, loads as %s\n", logging.Printable(c.Args().First()), sw.Program().Architecture().Name())
+	fmt.Fprintf(c.App.Writer, "%s: ok, loads as %s\n", printable.String(c.Args().First()), sw.Program().Architecture().Name())
 	return outline.Summary(c.App.Writer, p)
 }

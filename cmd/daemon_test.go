@@ -2,7 +2,6 @@ package cmd_test
 
 import (
 	"bytes"
-	"encoding/binary"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,7 +12,6 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/lab"
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 )
 
 func orPanic[T any](v T, err error) T {
@@ -108,42 +106,4 @@ func (d *daemon) stop(signal syscall.Signal) string {
 		d.t.Errorf("%v after:\n%s", d.process.ProcessState, d.text())
 	}
 	return d.text()
-}
-
-// peer is the other end of a switch's --packet-in ipc://packets.
-type peer struct {
-	t *testing.T
-	*nanomsg.Conn
-}
-
-func (d *daemon) dial(name string, p nanomsg.Protocol) peer {
-	conn := orPanic(nanomsg.Dial("ipc://"+d.path(name), p))
-	_ = conn.SetDeadline(time.Now().Add(time.Minute))
-	d.t.Cleanup(func() { conn.Close() })
-	return peer{d.t, conn}
-}
-
-// The types of --packet-in's messages.
-const (
-	portAdd, portRemove, portStatus, packetIn, packetOut, infoRequest, infoReply = 0, 1, 2, 3, 4, 5, 6
-)
-
-func peerMessage(kind, port, more int, body string) []byte {
-	return append(orPanic(binary.Append(nil, binary.NativeEndian, []int32{int32(kind), int32(port), int32(more)})), body...)
-}
-
-func (p peer) send(kind, port, more int, body string) {
-	p.t.Helper()
-	if err := p.Send(peerMessage(kind, port, more, body)); err != nil {
-		p.t.Fatal(err)
-	}
-}
-
-func (p peer) next() []byte { return orPanic(p.Receive(make([]byte, 1<<16))) }
-
-func (p peer) expect(kind, port, more int, body string) {
-	p.t.Helper()
-	if got, want := p.next(), peerMessage(kind, port, more, body); !bytes.Equal(got, want) {
-		p.t.Errorf("got %x, want %x", got, want)
-	}
 }

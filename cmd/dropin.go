@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
 	"github.com/bmx-switch/bmx/cmd/internal/version"
+	"github.com/bmx-switch/bmx/internal/argv"
 )
 
 // bmv2Names are the names under which bmx takes only bmv2's command line.

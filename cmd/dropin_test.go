@@ -13,8 +13,6 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
-
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 )
 
 func TestBmv2sCommandLineIsTakenUnderEachName(t *testing.T) {
@@ -46,8 +44,8 @@ func TestBmv2sCommandLineFailsWithStatus1(t *testing.T) {
 
 func TestPacketInHasEveryPortAndSurvivesBadMessages(t *testing.T) {
 	d := runL2(t)
-	notifications, p := d.dial("notifications", nanomsg.Sub), d.dial("packets", nanomsg.Pair)
-	_ = p.Send([]byte("short"))
+	notifications, p := d.dial("notifications", subSocket), d.dial("packets", pairSocket)
+	_ = p.write([]byte("short"))
 	p.send(packetIn, 1, 1000, "less than announced")
 	p.send(99, 0, 0, "")
 	p.send(infoRequest, 7, 8, "")
@@ -67,7 +65,7 @@ func TestPacketInHasEveryPortAndSurvivesBadMessages(t *testing.T) {
 		p.send(portRemove, 2, 0, "")
 	}
 
-	_ = p.Send(make([]byte, 1<<17)) // it may be cut off half way
+	_ = p.write(make([]byte, 1<<17)) // it may be cut off half way
 	d.await("over the limit")
 	d.forwardOne()
 	if out := d.stop(syscall.SIGTERM); strings.Count(out, "message was ignored") != 3 {

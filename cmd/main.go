@@ -13,10 +13,10 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/cmd/internal/version"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/argv"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/jit"
 )
 
@@ -119,7 +119,7 @@ func (env *environment) report(err error) int {
 	if message := err.Error(); message != "" && env.jsonErrors {
 		new(zerolog.New(os.Stderr)).Error().Timestamp().Msg(message)
 	} else if message != "" {
-		fmt.Fprintln(os.Stderr, "bmx:", logging.Printable(message))
+		fmt.Fprintln(os.Stderr, "bmx:", printable.String(message))
 	}
 	if coder, ok := errors.AsType[cli.ExitCoder](err); ok {
 		return coder.ExitCode()

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/bmxctl"
+	"github.com/bmx-switch/bmx/ctl/bmxctl"
 )
 
 func manualCommand(env *environment) *cli.Command {
@@ -15,14 +15,20 @@ func manualCommand(env *environment) *cli.Command {
 		ArgsUsage: "bmx|bmxctl",
 		Hidden:    true, // it is for packaging
 		Action: func(c *cli.Context) error {
-			app := map[string]*cli.App{"bmx": env.newApp(), "bmxctl": bmxctl.App()}[c.Args().First()]
-			if app == nil {
+			var page string
+			var err error
+			switch c.Args().First() {
+			case "bmx":
+				page, err = env.newApp().ToManWithSection(1)
+			case "bmxctl":
+				page, err = bmxctl.Manual()
+			default:
 				return usageError(c, "name the page: bmx or bmxctl")
 			}
-			page, err := app.ToManWithSection(1)
-			if err == nil {
-				_, err = fmt.Fprint(c.App.Writer, page)
+			if err != nil {
+				return err
 			}
+			_, err = fmt.Fprint(c.App.Writer, page)
 			return err
 		},
 	}

@@ -7,9 +7,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/cmd/internal/stf"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
@@ -98,7 +98,7 @@ func replayScript(c *cli.Context, sw *engine.Switch) (refused bool, err error) {
 	replay := stf.Replay{Batch: c.Int("batch"), Trace: c.Bool("trace"), Out: c.App.Writer}
 	replay.Refused = func(line int, err error) {
 		refused = true
-		fmt.Fprintln(c.App.ErrWriter, logging.Printable(fmt.Sprintf("bmx: %s:%d: %v", name, line, err)))
+		fmt.Fprintln(c.App.ErrWriter, printable.String(fmt.Sprintf("bmx: %s:%d: %v", name, line, err)))
 	}
 	if err := replay.Run(sw, script); err != nil {
 		return refused, fmt.Errorf("%s: %w", name, err)

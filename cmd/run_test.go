@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/lab"
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 )
 
 // toStation2 is a frame that l2's commands send to port 2.
@@ -29,7 +28,7 @@ func runL2(t *testing.T, more ...string) *daemon {
 
 // forwardOne sends a frame through l2, and returns when it has come out.
 func (d *daemon) forwardOne() {
-	p := d.dial("packets", nanomsg.Pair)
+	p := d.dial("packets", pairSocket)
 	defer p.Close()
 	p.send(packetIn, 1, len(toStation2), toStation2)
 	p.expect(packetOut, 2, len(toStation2), toStation2)
@@ -76,7 +75,7 @@ func TestRunRefusesInOneLine(t *testing.T) {
 func TestRunPrintsTotalsOnASignalAndRemovesItsSockets(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
 		d := runL2(t)
-		p := d.dial("packets", nanomsg.Pair)
+		p := d.dial("packets", pairSocket)
 		p.send(packetIn, 1, 3, "bad")
 		p.send(packetIn, 1, len(toStation2), toStation2)
 		p.next()

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/argv"
 	"github.com/bmx-switch/bmx/tm"
 )
 

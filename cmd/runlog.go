@@ -14,6 +14,7 @@ import (
 
 	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 const (
@@ -108,7 +109,7 @@ func printTotals(c *cli.Context, totals engine.Totals, ports []engine.PortStatus
 	byPort := []portTotals{}
 	for _, p := range ports {
 		byPort = append(byPort, portTotals{p.Number, p.Name, p.RxPackets, p.TxPackets, p.Lost})
-		fmt.Fprintf(&text, "port %d (%s): received %d, sent %d\n", p.Number, logging.Printable(p.Name), p.RxPackets, p.TxPackets)
+		fmt.Fprintf(&text, "port %d (%s): received %d, sent %d\n", p.Number, printable.String(p.Name), p.RxPackets, p.TxPackets)
 		printCauses(&text, "lost in the kernel", p.Lost)
 	}
 	fmt.Fprintf(&text, "packets: received %d, copied %d, sent %d, dropped %d\n", totals.Received, totals.Copied, totals.Sent, totals.Dropped)
@@ -127,7 +128,7 @@ func printTotals(c *cli.Context, totals engine.Totals, ports []engine.PortStatus
 func printCauses(w io.Writer, what string, counts map[string]uint64) {
 	for _, cause := range slices.Sorted(maps.Keys(counts)) {
 		if counts[cause] > 0 {
-			fmt.Fprintf(w, "  %s, %s: %d\n", what, logging.Printable(cause), counts[cause])
+			fmt.Fprintf(w, "  %s, %s: %d\n", what, printable.String(cause), counts[cause])
 		}
 	}
 }

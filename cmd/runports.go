@@ -10,11 +10,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
-	"github.com/bmx-switch/bmx/cmd/internal/packetin"
 	"github.com/bmx-switch/bmx/cmd/internal/record"
+	"github.com/bmx-switch/bmx/ctl/packetin"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/pcapfile"
+	"github.com/bmx-switch/bmx/internal/argv"
 	"github.com/bmx-switch/bmx/xdp"
 )
 

@@ -5,9 +5,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/cmd/internal/stf"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
@@ -43,7 +43,7 @@ func (env *environment) test(c *cli.Context) error {
 		return usageError(c, "%w", err)
 	}
 	say := func(format string, args ...any) {
-		fmt.Fprintln(c.App.Writer, logging.Printable(fmt.Sprintf(format, args...)))
+		fmt.Fprintln(c.App.Writer, printable.String(fmt.Sprintf(format, args...)))
 	}
 	passed, status := 0, 0
 	for _, one := range cases {

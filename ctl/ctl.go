@@ -12,11 +12,12 @@ import (
 	"sync"
 
 	"github.com/bmx-switch/bmx/ctl/internal/command"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
+	"github.com/bmx-switch/bmx/ctl/internal/tracetext"
 	"github.com/bmx-switch/bmx/ctl/internal/tracing"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
@@ -117,6 +118,14 @@ func (s *Switch) LogTraces(w io.Writer) (stop func(), err error) {
 		cancel()
 		writer.Wait()
 	}, nil
+}
+
+// FormatTrace returns a packet's trace as `bmxctl trace` prints it. A copy's trace leaves out the
+// events that it inherited from the original.
+func FormatTrace(t *engine.Trace) string {
+	var text strings.Builder
+	_ = tracetext.Write(&text, t.Events[t.Inherited:]) // a Builder takes everything
+	return text.String()
 }
 
 // Command describes a command of the language.

@@ -3,9 +3,9 @@ package ctl
 import (
 	"net"
 
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
-	"github.com/bmx-switch/bmx/internal/accept"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // Listener serves bmxctl on a Unix socket.

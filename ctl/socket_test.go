@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // socketDir is short, since the path of a socket has to be.

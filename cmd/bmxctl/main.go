@@ -4,7 +4,8 @@ package main
 import (
 	"os"
 
-	"github.com/bmx-switch/bmx/cmd/internal/bmxctl"
+	"github.com/bmx-switch/bmx/cmd/internal/version"
+	"github.com/bmx-switch/bmx/ctl/bmxctl"
 )
 
-func main() { os.Exit(bmxctl.Main(os.Args)) }
+func main() { os.Exit(bmxctl.Main(os.Args, version.String())) }

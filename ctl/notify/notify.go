@@ -9,8 +9,8 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/nanomsg"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 )
 
 const backlog = 4096

@@ -10,11 +10,11 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/nanomsg"
 	"github.com/bmx-switch/bmx/ctl/notify"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/internal/extern"
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 )
 
 const l2 = "../../examples/l2/l2.json"

@@ -15,9 +15,9 @@ import (
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/service"
-	"github.com/bmx-switch/bmx/internal/accept"
 )
 
 // DefaultPort is the TCP port that is registered for P4Runtime.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/apache/thrift/lib/go/thrift"
 
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // What one client may cost. Past any of these it loses its connection.

@@ -16,11 +16,11 @@ import (
 	"github.com/apache/thrift/lib/go/thrift"
 
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/multicast"
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/standard"
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/target"
-	"github.com/bmx-switch/bmx/internal/accept"
 )
 
 // Config says where and how to serve.

@@ -1,37 +1,35 @@
 package main
 
 import (
-	"encoding/json"
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"strings"
+	"sync"
 	"time"
-
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
-// session is a client of the control socket that stops at its first error.
+// session runs bmxctl, and stops at its first error.
 type session struct {
-	peer *ctlwire.Peer
-	err  error
+	rig *rig
+	err error
 }
 
 // run sends commands, and returns the handles of the entries that they add.
 func (s *session) run(commands ...string) (handles []string) {
-	if s.err == nil {
-		s.err = s.peer.Write(ctlwire.KindLines, []byte(strings.Join(commands, "\n")+"\n"))
+	if s.err != nil {
+		return nil
 	}
-	var output strings.Builder
-	for kind := ctlwire.Kind(0); s.err == nil && kind != ctlwire.KindDone; {
-		var payload []byte
-		kind, payload, s.err = s.peer.Read()
-		if kind == ctlwire.KindRefusal {
-			s.err = fmt.Errorf("a command was refused: %s", payload)
-		}
-		output.Write(payload)
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	client := s.rig.bmxctl(ctx)
+	client.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
+	output, err := client.CombinedOutput()
+	if err != nil {
+		s.err = fmt.Errorf("bmxctl: %w\n%s", err, output)
 	}
-	for line := range strings.Lines(output.String()) {
+	for line := range strings.Lines(string(output)) {
 		if _, handle, ok := strings.Cut(line, "added with handle "); ok {
 			handles = append(handles, strings.TrimSpace(handle))
 		}
@@ -41,10 +39,7 @@ func (s *session) run(commands ...string) (handles []string) {
 
 // swap brings in a program together with its entries.
 func (s *session) swap(name string, entries ...string) {
-	if s.err == nil {
-		s.err = s.peer.Write(ctlwire.KindData, example(name))
-	}
-	s.run(ctlwire.LoadProgram + " " + name + ".json")
+	s.run("load_new_config_file " + s.rig.program(name))
 	s.run(append(entries, "swap_configs")...)
 }
 
@@ -52,13 +47,7 @@ func hop(port byte) string { return fmt.Sprintf("%d 02:00:00:00:00:fe %s", port,
 
 // churnAndSwap swaps the router in, changes its entries, and swaps the wire back in.
 func (w *work) churnAndSwap() error {
-	peer, err := w.control()
-	if err != nil {
-		return err
-	}
-	defer peer.Close()
-	defer time.AfterFunc(5*patience, func() { peer.Close() }).Stop()
-	s := &session{peer: peer}
+	s := &session{rig: w.rig}
 	var entries []string
 	for _, port := range ports {
 		entries = append(entries, fmt.Sprintf("table_add next_hops forward %d => %s", port, hop(port)),
@@ -114,25 +103,17 @@ func (w *work) visit() error {
 		}
 		w.clients++
 	}
-	for kind, request := range map[ctlwire.Kind]any{
-		ctlwire.KindTrace:   ctlwire.Trace{Filter: []string{fmt.Sprint("port=", ports[2])}},
-		ctlwire.KindCapture: ctlwire.Capture{Port: fmt.Sprint(ports[0]), In: true, Out: true},
-		ctlwire.KindData:    "half a program",
+	ctx, kill := context.WithTimeout(context.Background(), time.Millisecond+rand.N(200*time.Millisecond))
+	defer kill()
+	var clients sync.WaitGroup
+	for _, args := range [][]string{
+		{"trace", "--count", "0", fmt.Sprint("port=", ports[2])},
+		{"capture", fmt.Sprint(ports[0])},
+		{"top"},
 	} {
-		peer, err := w.control()
-		if err != nil {
-			return err
-		}
-		defer peer.Close()
-		payload, err := json.Marshal(request)
-		if err != nil {
-			return err
-		}
-		if err := peer.Write(kind, payload); err != nil {
-			return err
-		}
+		clients.Go(func() { _ = w.bmxctl(ctx, args...).Run() }) // each ends by being killed
 		w.clients++
 	}
-	time.Sleep(rand.N(200 * time.Millisecond))
+	clients.Wait()
 	return nil
 }

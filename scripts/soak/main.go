@@ -2,7 +2,7 @@
 // clients connect and die. It fails unless every packet is accounted for, and the switch's memory,
 // goroutines and descriptors stay flat. It needs root, and touches only namespaces of its own.
 //
-//	go build -o bmx ./cmd/bmx && sudo go run ./scripts/soak -duration 20m ./bmx
+//	make build && sudo go run ./scripts/soak -duration 20m bin/bmx
 package main
 
 import (

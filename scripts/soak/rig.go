@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -13,7 +14,6 @@ import (
 	"syscall"
 
 	"github.com/bmx-switch/bmx/examples"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/lab"
 )
 
@@ -33,6 +33,7 @@ var errEnded = errors.New("the switch has ended")
 
 // rig is a switch with four hosts.
 type rig struct {
+	binary  string
 	lab     *lab.Lab
 	folder  string
 	sockets [len(ports)]*net.UDPConn
@@ -53,25 +54,26 @@ func hostMAC(port byte) net.HardwareAddr { return net.HardwareAddr{2, 0, 0, 0, 0
 func portName(port byte) string { return fmt.Sprint("p", port) }
 
 func newRig(binary string, flags []string) (*rig, error) {
-	r := new(rig)
-	if err := r.build(binary, flags); err != nil {
+	r := &rig{binary: binary}
+	if err := r.build(flags); err != nil {
 		return nil, r.close(err)
 	}
 	return r, nil
 }
 
-func (r *rig) build(binary string, flags []string) (err error) {
+func (r *rig) build(flags []string) (err error) {
 	if r.lab, err = lab.New(); err != nil {
 		return err
 	}
 	if r.folder, err = os.MkdirTemp("", "bmx-soak"); err != nil {
 		return err
 	}
-	path := filepath.Join(r.folder, "wire.json")
-	if err := os.WriteFile(path, example("wire"), 0o600); err != nil {
-		return err
+	for _, name := range []string{"wire", "router"} {
+		if err := os.WriteFile(r.program(name), example(name), 0o600); err != nil {
+			return err
+		}
 	}
-	args := []string{"run", path, "--socket", r.socket(), "--metrics", metricsAddr, "--thrift-addr", thriftAddr,
+	args := []string{"run", r.program("wire"), "--socket", r.socket(), "--metrics", metricsAddr, "--thrift-addr", thriftAddr,
 		"--grpc-server-addr", grpcAddr, "--notifications-addr", "tcp://" + notifyAddr, "--log-level", "error"}
 	for i, port := range ports {
 		if err := r.addHost(i, port); err != nil {
@@ -79,7 +81,7 @@ func (r *rig) build(binary string, flags []string) (err error) {
 		}
 		args = append(args, "-i", fmt.Sprintf("%d@%s", port, portName(port)))
 	}
-	return r.start(exec.Command(binary, slices.Concat(args, flags)...))
+	return r.start(exec.Command(r.binary, slices.Concat(args, flags)...))
 }
 
 func example(name string) []byte {
@@ -125,7 +127,12 @@ func (r *rig) start(process *exec.Cmd) error {
 
 func (r *rig) socket() string { return filepath.Join(r.folder, "socket") }
 
-func (r *rig) control() (*ctlwire.Peer, error) { return ctlwire.Dial("unix", r.socket()) }
+func (r *rig) program(name string) string { return filepath.Join(r.folder, name+".json") }
+
+// bmxctl returns a command of the client that lies beside the switch's binary.
+func (r *rig) bmxctl(ctx context.Context, args ...string) *exec.Cmd {
+	return exec.CommandContext(ctx, r.binary+"ctl", append(args, "--socket", r.socket())...)
+}
 
 func (r *rig) dial(address string) (conn net.Conn, err error) {
 	select {

@@ -12,7 +12,7 @@ import (
 func TestABriefSoak(t *testing.T) {
 	lab.Require(t)
 	binary := filepath.Join(t.TempDir(), "bmx")
-	if output, err := exec.Command("go", "build", "-o", binary, "../../cmd/bmx").CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-o", filepath.Dir(binary), "../../cmd/bmx", "../../cmd/bmxctl").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	if err := soak(t.Context(), t.Output(), 5*time.Second, binary); err != nil {

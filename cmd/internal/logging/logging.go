@@ -5,12 +5,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
+
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 var levels = map[string]zerolog.Level{
@@ -45,23 +44,7 @@ func plain(w io.Writer) io.Writer {
 		// zerolog quotes the other fields, but would write the message as it is.
 		FormatMessage: func(message any) string {
 			text, _ := message.(string)
-			return Printable(text)
+			return printable.String(text)
 		},
 	}
-}
-
-// Printable escapes whatever in text could start a new line or steer a terminal.
-func Printable(text string) string {
-	var out strings.Builder
-	for len(text) > 0 {
-		r, size := utf8.DecodeRuneInString(text)
-		if strconv.IsPrint(r) && r != utf8.RuneError {
-			out.WriteString(text[:size])
-		} else {
-			quoted := strconv.Quote(text[:size])
-			out.WriteString(quoted[1 : len(quoted)-1])
-		}
-		text = text[size:]
-	}
-	return out.String()
 }

@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
@@ -74,7 +74,7 @@ func label(lines ...string) string {
 		if runes := []rune(line); len(runes) > widest {
 			line = string(runes[:widest]) + "..."
 		}
-		escaped[i] = labelEscapes.Replace(logging.Printable(line))
+		escaped[i] = labelEscapes.Replace(printable.String(line))
 	}
 	return `"` + strings.Join(escaped, `\n`) + `"`
 }

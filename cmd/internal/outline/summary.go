@@ -7,7 +7,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table"
 )
@@ -47,7 +47,7 @@ func Summary(w io.Writer, p *program.Program) error {
 	return columns.Flush()
 }
 
-func cell(text string) string { return logging.Printable(strings.ReplaceAll(text, "\t", " ")) }
+func cell(text string) string { return printable.String(strings.ReplaceAll(text, "\t", " ")) }
 
 func keys(t *program.Table) []string {
 	var list []string

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 const (
@@ -58,7 +58,7 @@ func Start(out io.Writer) *Meter {
 func (m *Meter) Step(text string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.step, m.shown = logging.Printable(text), false
+	m.step, m.shown = printable.String(text), false
 	m.draw()
 }
 

@@ -6,8 +6,8 @@ import (
 	"io"
 	"strings"
 
+	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/tracetext"
 )
 
 // Replay prints each statement of a script, followed by its results. What it prints is itself a
@@ -138,6 +138,6 @@ func (r *replaying) printTrace(t *engine.Trace) {
 	if t.Inherited > 0 {
 		text.WriteString("a copy goes on:\n")
 	}
-	_ = tracetext.Write(&text, t.Events[t.Inherited:]) // a Builder takes everything
+	text.WriteString(ctl.FormatTrace(t))
 	r.printBehind("#   ", text.String())
 }

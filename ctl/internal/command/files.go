@@ -3,7 +3,7 @@ package command
 import (
 	"io"
 
-	"github.com/bmx-switch/bmx/internal/atomicfile"
+	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )

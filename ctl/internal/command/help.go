@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 func helpTopic() Topic {

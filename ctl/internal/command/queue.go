@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/literal"
 	"github.com/bmx-switch/bmx/ctl/internal/names"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 	"github.com/bmx-switch/bmx/tm"
 )
 

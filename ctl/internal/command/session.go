@@ -9,8 +9,8 @@ import (
 	"io"
 	"strings"
 
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/program"
 )
 

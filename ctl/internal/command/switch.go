@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 func switchTopic() Topic {

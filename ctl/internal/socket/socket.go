@@ -12,10 +12,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/command"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	"github.com/bmx-switch/bmx/internal/accept"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // Limits on clients. One that waits between requests may wait for ever.

@@ -9,11 +9,11 @@ import (
 	"strconv"
 
 	"github.com/bmx-switch/bmx/ctl/internal/capture"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/literal"
 	"github.com/bmx-switch/bmx/ctl/internal/names"
 	"github.com/bmx-switch/bmx/ctl/internal/tracing"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // traceRate is the most packets a second that a trace examines. A traced packet is slow, and a field

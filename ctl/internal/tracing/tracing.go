@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bmx-switch/bmx/ctl/internal/tracetext"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/trace"
-	"github.com/bmx-switch/bmx/internal/tracetext"
 )
 
 // backlog is how many traces wait for a slow reader before more are lost.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 )
 
 func count(c *cli.Context, flag string) int { return int(min(c.Uint(flag), math.MaxInt32)) }

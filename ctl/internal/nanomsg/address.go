@@ -7,7 +7,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/bmx-switch/bmx/internal/accept"
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 )
 
 // Listen binds an address such as ipc:///run/a.ipc, tcp://127.0.0.1:1234, tcp://lo:1234 or tcp://*:1234.

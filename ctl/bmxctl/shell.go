@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/internal/argv"
 )
 
 // completionFlag is how urfave/cli's scripts for bash and zsh ask what may follow the other words.
@@ -18,7 +18,7 @@ const completionFlag = "--generate-bash-completion"
 // completeShell prints what may follow the words. The shell keeps what fits the word being typed,
 // and passes that word only if it starts a flag.
 func completeShell(words []string) {
-	app := App()
+	app := newApp()
 	app.Writer, app.ErrWriter = io.Discard, io.Discard
 	var choices []string
 	if n := len(words); n > 0 && strings.HasPrefix(words[n-1], "-") && !isFlag(app.Flags, words[n-1]) {
@@ -56,7 +56,7 @@ func flagNames(app *cli.App, words []string) (names []string) {
 
 func nextWords(c *cli.Context) (choices []string) {
 	if c.NArg() == 0 || c.NArg() == 1 && c.Args().First() == "help" {
-		for _, command := range App().Commands {
+		for _, command := range newApp().Commands {
 			choices = append(choices, command.Name)
 		}
 		for _, command := range ctl.Commands() {

@@ -13,10 +13,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
-	"github.com/bmx-switch/bmx/cmd/internal/version"
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/internal/argv"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 // The exit statuses.
@@ -32,9 +31,9 @@ type usageError struct{ error }
 
 func usage(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// Main runs a command line, and returns its exit status.
-func Main(args []string) int {
-	app := App()
+// Main runs a command line, and returns its exit status. version is what --version prints.
+func Main(args []string, version string) int {
+	app := newApp()
 	if name := strings.TrimSuffix(filepath.Base(args[0]), ".py"); slices.Contains(bmv2Names, name) {
 		app = bmv2App(name)
 	} else if args[len(args)-1] == completionFlag {
@@ -43,6 +42,7 @@ func Main(args []string) int {
 	} else {
 		args = withProgramFlag(args)
 	}
+	app.Version = version
 	args, err := argv.Normalize(app, protectOperands(args))
 	if err != nil {
 		err = usageError{err}
@@ -54,7 +54,7 @@ func Main(args []string) int {
 	}
 	if !errors.Is(err, errReported) {
 		for line := range strings.Lines(app.Name + ": " + err.Error()) {
-			fmt.Fprintln(os.Stderr, logging.Printable(strings.TrimSuffix(line, "\n")))
+			fmt.Fprintln(os.Stderr, printable.String(strings.TrimSuffix(line, "\n")))
 		}
 	}
 	if _, ok := errors.AsType[usageError](err); ok {
@@ -99,14 +99,16 @@ quoted:
 
 The exit status is 1 if a command was refused or no switch answered, and 2 for a wrong flag.`
 
-// App returns bmxctl's flags and subcommands.
-func App() *cli.App {
+// Manual returns bmxctl's man page.
+func Manual() (string, error) { return newApp().ToManWithSection(1) }
+
+// newApp returns bmxctl's flags and subcommands.
+func newApp() *cli.App {
 	app := &cli.App{
 		Name:        "bmxctl",
 		Usage:       "control a running bmx",
 		UsageText:   "bmxctl [FLAG...] [COMMAND [ARGUMENT...]]",
 		Description: description,
-		Version:     version.String(),
 		Flags: append(switchFlags(), jsonFlag(),
 			&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "print no replies, only refusals"},
 			&cli.BoolFlag{Name: "progress", Usage: "show a long load's progress even if standard error is no terminal"},

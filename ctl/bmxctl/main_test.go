@@ -8,12 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bmx-switch/bmx/cmd/internal/bmxctl"
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/bmxctl"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/examples"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
 )
 
 // nameVariable makes the test binary act as bmxctl, under that name.
@@ -21,7 +21,7 @@ const nameVariable = "BMXCTL_TEST_NAME"
 
 func TestMain(m *testing.M) {
 	if name := os.Getenv(nameVariable); name != "" {
-		os.Exit(bmxctl.Main(append([]string{name}, os.Args[1:]...)))
+		os.Exit(bmxctl.Main(append([]string{name}, os.Args[1:]...), "test"))
 	}
 	os.Exit(m.Run())
 }

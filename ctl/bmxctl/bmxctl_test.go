@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/bmx-switch/bmx/ctl"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/lab"
 )
 
@@ -134,7 +134,7 @@ func TestStandsInForSimpleSwitchCLI(t *testing.T) {
 	if o.stdout != want || o.status != 0 {
 		t.Errorf("status %d, output:\n%s\nwant:\n%s", o.status, o.stdout, want)
 	}
-	const l2 = "../../../examples/l2/l2.json"
+	const l2 = "../../examples/l2/l2.json"
 	if o := finish(t, command(t, "simple_switch_CLI", "--json", l2), ""); o.stdout != banner+"RuntimeCmd: \n" {
 		t.Errorf("with the switch's own program: %+v", o)
 	}

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmx-switch/bmx/internal/atomicfile"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/bmx-switch/bmx/internal/nanomsg"
+	"github.com/bmx-switch/bmx/ctl/internal/nanomsg"
 )
 
 const outboxBytes = 32 << 20

@@ -11,9 +11,9 @@ import (
 
 	"github.com/peterh/liner"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
-	"github.com/bmx-switch/bmx/internal/atomicfile"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 // prompt runs the lines that the user types, until Ctrl-D.
@@ -103,5 +103,5 @@ func complete(peer *ctlwire.Peer, line string) []string {
 	if peer.Write(ctlwire.KindComplete, []byte(line)) != nil || (answer{output: &text, data: io.Discard}).read(peer) != nil {
 		return nil // the next command reports the lost connection
 	}
-	return slices.DeleteFunc(strings.Fields(text.String()), func(word string) bool { return logging.Printable(word) != word })
+	return slices.DeleteFunc(strings.Fields(text.String()), func(word string) bool { return printable.String(word) != word })
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 func runTop(c *cli.Context) error {
@@ -173,7 +173,7 @@ func (r rates) String() string {
 	w := tabwriter.NewWriter(&text, 10, 0, 2, ' ', 0)
 	fmt.Fprintln(w, "PORT\tNAME\tSTATE\tRX PKT/S\tRX BIT/S\tTX PKT/S\tTX BIT/S")
 	for _, p := range r.Ports {
-		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\n", p.Port, logging.Printable(p.Name), p.State, scaled(p.Rx), scaled(p.RxBits), scaled(p.Tx), scaled(p.TxBits))
+		fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\n", p.Port, printable.String(p.Name), p.State, scaled(p.Rx), scaled(p.RxBits), scaled(p.Tx), scaled(p.TxBits))
 	}
 	if len(r.Queues) > 0 {
 		fmt.Fprintln(w, "\nPORT\tQUEUE\tDEPTH\tPKT/S\tTAIL DROPS/S")
@@ -185,7 +185,7 @@ func (r rates) String() string {
 		fmt.Fprintln(w, "\nDROPPED FOR\tPKT/S")
 	}
 	for _, reason := range slices.Sorted(maps.Keys(r.Drops)) {
-		fmt.Fprintf(w, "%s\t%s\n", logging.Printable(reason), scaled(r.Drops[reason]))
+		fmt.Fprintf(w, "%s\t%s\n", printable.String(reason), scaled(r.Drops[reason]))
 	}
 	_ = w.Flush() // a Builder takes everything
 	return text.String()

@@ -7,8 +7,8 @@ import (
 	"io"
 	"os"
 
-	"github.com/bmx-switch/bmx/cmd/internal/logging"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
+	"github.com/bmx-switch/bmx/internal/printable"
 )
 
 // answer says where the frames that answer a request go.
@@ -57,4 +57,4 @@ func lost(err error) error {
 	return fmt.Errorf("the switch has stopped or closed the connection (%w)", err)
 }
 
-func warn(text string) { fmt.Fprintln(os.Stderr, logging.Printable(text)) }
+func warn(text string) { fmt.Fprintln(os.Stderr, printable.String(text)) }

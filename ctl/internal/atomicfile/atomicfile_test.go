@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/bmx-switch/bmx/internal/atomicfile"
+	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
 )
 
 func TestFileIsReplacedWholeOrNotAtAll(t *testing.T) {

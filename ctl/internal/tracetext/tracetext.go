@@ -9,10 +9,9 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/trace"
 )
 
@@ -68,7 +67,7 @@ func Line(e trace.Event) string {
 	if e.Source != "" {
 		text += "  (" + e.Source + ")"
 	}
-	return printable(text)
+	return printable.String(text)
 }
 
 // shortened cuts a statement, such as a checksum's list of fields, that would bury its result.
@@ -111,17 +110,4 @@ func Value(f trace.Field) string {
 		return fmt.Sprintf("0x%x", f.Value)
 	}
 	return new(big.Int).SetBytes(f.Value).String()
-}
-
-// printable keeps a name in the program from starting a line or steering a terminal.
-func printable(text string) string {
-	var out strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
 }

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/bmx-switch/bmx/internal/accept"
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 )
 
 // The limits of a Publisher.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/argv"
+	"github.com/bmx-switch/bmx/internal/argv"
 )
 
 func flags() []cli.Flag {

@@ -11,9 +11,9 @@ import (
 	"net"
 	"sync"
 
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
+	"github.com/bmx-switch/bmx/ctl/internal/nanomsg"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/accept"
-	"github.com/bmx-switch/bmx/internal/nanomsg"
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 

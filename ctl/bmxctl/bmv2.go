@@ -9,8 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/bmx-switch/bmx/cmd/internal/version"
-	"github.com/bmx-switch/bmx/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
@@ -26,7 +25,6 @@ func bmv2App(name string) *cli.App {
 		Name:      name,
 		Usage:     "control a running bmx, with the flags and the output of bmv2's tool",
 		UsageText: name + " [FLAG...] [< COMMANDS]",
-		Version:   version.String(),
 		Flags: append(switchFlags(),
 			&cli.StringFlag{Name: "json", Usage: "warn unless the switch runs the program in `FILE`"},
 			&cli.StringFlag{Name: "pre", Usage: "accepted, and means nothing: multicast always has LAGs"},

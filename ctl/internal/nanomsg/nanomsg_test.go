@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bmx-switch/bmx/internal/nanomsg"
+	"github.com/bmx-switch/bmx/ctl/internal/nanomsg"
 )
 
 func must[T any](v T, err error) T {

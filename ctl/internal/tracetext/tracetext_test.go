@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bmx-switch/bmx/ctl/internal/tracetext"
 	"github.com/bmx-switch/bmx/internal/trace"
-	"github.com/bmx-switch/bmx/internal/tracetext"
 )
 
 func TestValuesReadAsCommandsTakeThem(t *testing.T) {
