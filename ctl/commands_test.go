@@ -219,3 +219,27 @@ func FuzzCommand(f *testing.F) {
 		}
 	})
 }
+
+func TestAKeyMayFillItsBytesOnlyWhereNoBitThatMattersIsLost(t *testing.T) {
+	text := read(t, "../testdata/reports/typed_values.json")
+	for _, c := range []struct {
+		kind, key string
+		port      int // for a packet from port 1, or -1 if the key is refused
+	}{
+		{"ternary", "0xffff&&&0 => 2 1", 2}, {"ternary", "0xfe01&&&0x1ff => 2 1", 2}, {"ternary", "1&&&0xffff => 2 1", 2},
+		{"ternary", "0xfe02&&&0x1ff => 2 1", 0}, {"ternary", "0x201&&&0x3ff => 2 1", -1}, {"ternary", "0x10000&&&0 => 2 1", -1},
+		{"lpm", "0xffff/0 => 2", 2}, {"lpm", "0x7e00/1 => 2", 2}, {"lpm", "0x201/16 => 2", -1},
+		{"range", "1->0xffff => 2 1", 2}, {"range", "2->0x200 => 2 1", 0}, {"range", "0x200->0xffff => 2 1", -1},
+		{"exact", "0x201 => 2", -1},
+	} {
+		s := start(t, "")
+		must(t, s.engine.Load([]byte(strings.ReplaceAll(text, `"ternary"`, `"`+c.kind+`"`))))
+		port := -1
+		if _, err := s.Run("table_add acl go " + c.key); err == nil {
+			port = s.portOf(toStation(9))
+		}
+		if port != c.port {
+			t.Errorf("%s: got %d, want %d", c.key, port, c.port)
+		}
+	}
+}

@@ -96,17 +96,16 @@ func (s *Session) match(key program.Key, word string) (m program.Match, err *lit
 			return m, badMatch(word, "Invalid LPM value %s, use '/' to separate prefix and length", "is not a prefix; write VALUE/LENGTH")
 		}
 		m.PrefixLen = int(min(bits, math.MaxInt32))
-		m.Value, err = s.keyValue(prefix, width)
+		m.Value, err = s.maskedValue(prefix, width, ^byte(0xff>>min(bits, 8)))
 	case program.MatchTernary:
 		value, mask, ok := strings.Cut(word, "&&&")
 		if !ok {
 			return m, badMatch(word, "Invalid ternary value %s, use '&&&' to separate key and mask", "has no mask; write VALUE&&&MASK")
 		}
-		// A mask of whole bytes, such as 0xffff on 9 bits, is usual and loses nothing.
-		if m.Value, err = s.keyValue(value, width); err == nil {
-			if m.Mask, err = s.keyValue(mask, width); err != nil && !strings.ContainsAny(mask, ".:") {
-				m.Mask, err = s.keyValue(mask, (width+7)&^7)
-			}
+		if m.Mask, err = s.paddedValue(mask, width); err == nil && len(m.Mask) > 0 {
+			m.Value, err = s.maskedValue(value, width, m.Mask[0])
+		} else if _, first := s.keyValue(value, width); first != nil {
+			err = first
 		}
 	case program.MatchRange:
 		start, end, ok := strings.Cut(word, "->")
@@ -114,7 +113,7 @@ func (s *Session) match(key program.Key, word string) (m program.Match, err *lit
 			return m, badMatch(word, "Invalid range value %s, use '->' to separate range start and range end", "is not a range; write START->END")
 		}
 		if m.Value, err = s.keyValue(start, width); err == nil {
-			m.End, err = s.keyValue(end, width)
+			m.End, err = s.paddedValue(end, width)
 		}
 		if err == nil && bytes.Compare(m.Value, m.End) > 0 {
 			return m, badMatch(word, "start is less than end in expression %s", "starts above its end; swap the two")
@@ -129,6 +128,29 @@ func (s *Session) keyValue(text string, width int) ([]byte, *literal.Error) {
 	value, err := s.value(text, width)
 	if err != nil {
 		err.Reply = fmt.Sprintf("Error while parsing %s - %s", text, err.Reply)
+	}
+	return value, err
+}
+
+// paddedValue reads a mask or the end of a range. It may fill the field's bytes, such as 0xffff on
+// 9 bits, since no packet can tell that from the field's greatest value.
+func (s *Session) paddedValue(text string, width int) ([]byte, *literal.Error) {
+	value, err := s.keyValue(text, width)
+	if err == nil || strings.ContainsAny(text, ".:-") { // an address needs a field of just its width
+		return value, err
+	}
+	if padded, paddedErr := s.keyValue(text, (width+7)&^7); paddedErr == nil {
+		return padded, nil
+	}
+	return nil, err
+}
+
+// maskedValue reads a ternary value or a prefix. It may fill the field's bytes where its mask, whose
+// first byte is given, hides the bits that the field lacks.
+func (s *Session) maskedValue(text string, width int, firstMaskByte byte) ([]byte, *literal.Error) {
+	value, err := s.paddedValue(text, width)
+	if err == nil && width%8 != 0 && (value[0]&firstMaskByte)>>(width%8) != 0 {
+		return s.keyValue(text, width) // which says that it is too large
 	}
 	return value, err
 }

@@ -41,10 +41,9 @@ func Append(dst []byte, text string, width int) ([]byte, *Error) {
 		}
 		return dst, fail("Invalid IPv4 address", text, "is not an IPv4 address")
 	case width == 48 && strings.Contains(text, ":"):
-		if out, ok := appendGroups(dst, text, ':', 6, 16); ok {
-			return out, nil
-		}
-		return dst, fail("Invalid MAC address", text, "is not a MAC address")
+		return appendMAC(dst, text, ':')
+	case width == 48 && strings.LastIndexByte(text, '-') > 0: // one in front is a sign
+		return appendMAC(dst, text, '-')
 	case width == 128 && strings.Contains(text, ":"):
 		if address, err := netip.ParseAddr(text); err == nil {
 			bytes := address.As16()
@@ -55,22 +54,44 @@ func Append(dst []byte, text string, width int) ([]byte, *Error) {
 	return appendNumber(dst, text, width)
 }
 
+func appendMAC(dst []byte, text string, separator byte) ([]byte, *Error) {
+	if out, ok := appendGroups(dst, text, separator, 6, 16); ok {
+		return out, nil
+	}
+	return dst, fail("Invalid MAC address", text, "is not a MAC address")
+}
+
 // appendGroups reads count bytes with a separator between them. Unlike the standard library, and
-// like bmv2, it takes 010.0.0.1 and 2:0:0:0:0:1.
+// like bmv2, it takes 010.0.0.1, 2:0:0:0:0:1 and 0x02:0x00:0:0:0:1.
 func appendGroups(dst []byte, text string, separator byte, count, base int) ([]byte, bool) {
-	value, digits := 0, 0
-	for i := range len(text) {
-		if text[i] == separator && digits > 0 {
-			dst, value, digits, count = append(dst, byte(value)), 0, 0, count-1
-			continue
+	for ; count > 0; count-- {
+		end := strings.IndexByte(text, separator)
+		if count == 1 {
+			end = len(text)
 		}
-		digit := digitValue(text[i])
-		value, digits = value*base+digit, digits+1
-		if digit >= base || value > 255 {
+		value, ok := groupValue(text[:max(end, 0)], base)
+		if !ok {
 			return nil, false
 		}
+		dst = append(dst, value)
+		text = text[min(end+1, len(text)):]
 	}
-	return append(dst, byte(value)), count == 1 && digits > 0
+	return dst, true
+}
+
+func groupValue(digits string, base int) (byte, bool) {
+	if base == 16 && len(digits) > 2 && strings.EqualFold(digits[:2], "0x") {
+		digits = digits[2:]
+	}
+	value := 0
+	for i := range len(digits) {
+		digit := digitValue(digits[i])
+		value = value*base + digit
+		if digit >= base || value > 255 {
+			return 0, false
+		}
+	}
+	return byte(value), digits != ""
 }
 
 // digitValue returns 16 for what is no hex digit.

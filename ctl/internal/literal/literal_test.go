@@ -21,6 +21,9 @@ func TestValuesFillTheirFieldOrAreRefused(t *testing.T) {
 		{"010.0.1.255", 32, "0a0001ff"}, {"1.2.3", 32, refused}, {"1.2.3.", 32, refused}, {"1..2.3", 32, refused},
 		{"1.2.3.4.5", 32, refused}, {"1.2.3.256", 32, refused}, {"1.2.3.a", 32, refused}, {"1.2.3.4", 33, refused},
 		{"2:0:00:Ab:c:ff", 48, "020000ab0cff"}, {"2:0:0:0:0:100", 48, refused}, {"2:0:0:0:0:g", 48, refused},
+		{"0x02:0X00:0xa:b:0xCD:0x01", 48, "02000a0bcd01"}, {"0x:0:0:0:0:0", 48, refused}, {"0x0x2:0:0:0:0:0", 48, refused},
+		{"02-00-0A-bb-cd-01", 48, "02000abbcd01"}, {"02-00-00:00:00:01", 48, refused}, {"02-00-01", 48, refused}, {"-1", 48, refused},
+		{"0x1.2.3.4", 32, refused},
 		{"::ffff:1.2.3.4", 128, "00000000000000000000ffff01020304"}, {"1:::2", 128, refused},
 	} {
 		value, err := literal.Append(nil, c.text, c.width)
