@@ -90,6 +90,9 @@ type Key struct {
 	Kind  MatchKind
 	Field FieldRef // for MatchValid, the header's Valid field
 	Mask  *big.Int // or nil
+	// Computed is set for a key that is no fixed field, such as stack[i].f. Field then gives only
+	// its name and its width.
+	Computed *Expr
 }
 
 // Table is a match-action table.

@@ -20,7 +20,7 @@ const (
 
 	// These stand only as arguments of a primitive.
 	String        Op = "string"         // Text
-	List          Op = "list"           // Args ("parameters_vector" and "field_list")
+	List          Op = "list"           // Args, as a Calculation has them ("parameters_vector" and "field_list")
 	CalculationOf Op = "calculation"    // Calculation
 	CounterOf     Op = "counter_array"  // Counter
 	MeterOf       Op = "meter_array"    // Meter
@@ -91,6 +91,7 @@ type Expr struct {
 	Int      *big.Int
 	N, Width int
 	Text     string
+	written  int // the bits of a Const as the JSON writes it, in whole bytes
 
 	Field       FieldRef
 	Header      *Header
@@ -119,6 +120,20 @@ func (e *Expr) HeaderType() *HeaderType {
 		return e.Args[0].likeUnion().Members[e.N].Type
 	}
 	return e.Args[1].HeaderType() // Choose
+}
+
+// Accessed returns the field that an Access names.
+func (e *Expr) Accessed() *Field {
+	if fields := e.Args[0].HeaderType().Fields; e.N < len(fields) {
+		return fields[e.N]
+	}
+	return Valid
+}
+
+// IsVarbit reports whether e names a varbit field.
+func (e *Expr) IsVarbit() bool {
+	return e.Op == FieldOf && e.Field.Field == e.Field.Header.Type.Varbit ||
+		e.Op == Access && e.Accessed() == e.Args[0].HeaderType().Varbit
 }
 
 // likeUnion returns a union of the type that e gives.

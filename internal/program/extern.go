@@ -4,7 +4,7 @@ package program
 type Calculation struct {
 	Object
 	Algorithm string
-	Inputs    []*Expr // FieldOf, Const with a Width, HeaderOf or Payload
+	Inputs    []*Expr // HeaderOf, Payload, or a number with its Width
 }
 
 // Counter is an array of counters.
@@ -35,7 +35,7 @@ type Register struct {
 // FieldList is the fields that a digest carries, or that a copy of a packet keeps.
 type FieldList struct {
 	Object
-	Elements []*Expr // FieldOf, or Const with a Width
+	Elements []*Expr // numbers, each with its Width
 }
 
 // Extern is an instance of a type that the architecture must know.

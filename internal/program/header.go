@@ -61,6 +61,7 @@ type Stack struct {
 	Object
 	Headers []*Header // nil for a stack of unions
 	Unions  []*Union  // nil for a stack of headers
+	Implied bool      // the JSON lists only its elements, so bmv2 cannot run the program
 }
 
 // Size returns the number of elements.

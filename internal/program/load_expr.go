@@ -16,26 +16,27 @@ type scope struct {
 func (s scope) primitive(v value) *Primitive {
 	p := &Primitive{Name: v.get("op").text(), Place: v.place()}
 	for _, parameter := range v.get("parameters").items() {
-		p.Args = append(p.Args, s.argument(parameter))
+		if takesElements(p.Name) {
+			p.Args = append(p.Args, s.element(parameter))
+		} else {
+			p.Args = append(p.Args, s.argument(parameter))
+		}
 	}
+	repairCall(p)
 	return p
 }
 
 // argument reads an expression, or one of the things that only a primitive takes.
 func (s scope) argument(v value) *Expr {
+	if v.isArray() { // p4c writes a list in braces so, for an extern that it does not know
+		return &Expr{Op: List, Type: Other, Args: s.data(v, s.argument)}
+	}
 	e, body := &Expr{Op: Op(v.get("type").text()), Type: Other}, v.get("value")
 	switch e.Op {
 	case String:
 		e.Text = body.text()
 	case "parameters_vector", "field_list":
-		e.Op = List
-		if body.has("type") { // p4c writes one field or header as it is, where P4 gave no braces
-			e.Args = []*Expr{s.argument(body)}
-			break
-		}
-		for _, element := range body.items() {
-			e.Args = append(e.Args, s.argument(element))
-		}
+		e.Op, e.Args = List, s.data(body, s.argument)
 	case CalculationOf:
 		e.Calculation = s.calculations.named(body)
 	case CounterOf:
@@ -72,6 +73,8 @@ func (s scope) expr(v value) *Expr {
 		return s.expr(body)
 	case "hexstr":
 		e := &Expr{Op: Const, Int: body.hex()}
+		digits, _ := body.hexDigits()
+		e.written = 8 * byteCount(4*len(digits))
 		if width := v.get("bitwidth"); !width.null() {
 			e.Width = width.upTo(MaxWidth, "the constant's width")
 		}
@@ -83,22 +86,22 @@ func (s scope) expr(v value) *Expr {
 		}
 		return e
 	case "field":
-		return fieldExpr(s.field(body))
+		return s.fieldOperand(body)
 	case "local", "runtime_data":
 		return s.localExpr(body)
 	case "header":
-		return &Expr{Op: HeaderOf, Type: HeaderValue, Header: s.headers.named(body)}
+		return s.headerOperand(body)
 	case "header_union":
 		return &Expr{Op: UnionOf, Type: UnionValue, Union: s.unions.named(body)}
 	case "header_stack":
-		return stackExpr(s.headerStacks.named(body))
+		return stackExpr(s.stackNamed(body))
 	case "header_union_stack":
 		return stackExpr(s.unionStacks.named(body))
 	case "stack_field":
-		return accessByName(lastOf(s.headerStacks.named(body.tuple(2).at(0))), body.at(1))
+		return s.stackField(body, false)
 	case "union_stack_field":
-		union := lastOf(s.unionStacks.named(body.tuple(3).at(0)))
-		return accessByName(s.memberByName(union, body.at(1)), body.at(2))
+		union := elementAt(s.unionStacks.named(body.tuple(3).at(0)), LastIndex)
+		return accessByName(s.memberByName(union, body.at(1)), body.at(2), body.at(2).text())
 	case "register":
 		return &Expr{Op: Cell, Register: s.registers.named(body.tuple(2).at(0)), Args: []*Expr{s.number(body.at(1))}}
 	case "lookahead":
@@ -125,8 +128,10 @@ func (t Type) scalar() bool { return t == Number || t == Truth }
 // number reads a number or a truth.
 func (s scope) number(v value) *Expr { return s.typed(v, Number) }
 
-func (s scope) typed(v value, want Type) *Expr {
-	e := s.expr(v)
+func (s scope) typed(v value, want Type) *Expr { return checked(v, s.expr(v), want) }
+
+// checked returns e, which was read from v, if it is of that type.
+func checked(v value, e *Expr, want Type) *Expr {
 	if e.Type != want && (want != Number || e.Type != Truth) {
 		v.refuse("expected %s, found %s", typeNames[want], typeNames[e.Type])
 	}
@@ -147,49 +152,6 @@ func (s scope) localExpr(v value) *Expr {
 func constant(n int) *Expr { return &Expr{Op: Const, Int: big.NewInt(int64(n))} }
 
 func fieldExpr(f FieldRef) *Expr { return &Expr{Op: FieldOf, Field: f, Width: f.Field.Width} }
-
-func stackExpr(s *Stack) *Expr { return &Expr{Op: StackOf, Type: StackValue, Stack: s} }
-
-func elementType(s *Stack) Type {
-	if s.Unions != nil {
-		return UnionValue
-	}
-	return HeaderValue
-}
-
-func lastOf(s *Stack) *Expr {
-	last := &Expr{Op: LastIndex, Args: []*Expr{stackExpr(s)}}
-	return &Expr{Op: Element, Type: elementType(s), Args: []*Expr{stackExpr(s), last}}
-}
-
-func (l *loader) memberByName(union *Expr, name value) *Expr {
-	t := l.typeOfUnion[union.likeUnion()]
-	n, ok := t.members[name.text()]
-	if !ok {
-		name.refuse("union type %s has no member %s", quote(t.Name), quote(name.text()))
-	}
-	return &Expr{Op: Member, Type: HeaderValue, Args: []*Expr{union}, N: n}
-}
-
-func accessByName(header *Expr, name value) *Expr {
-	t := header.HeaderType()
-	f := t.Field(name.text())
-	switch f {
-	case nil:
-		name.refuse("header type %s has no field %s", quote(t.Name), quote(name.text()))
-	case Valid:
-		return access(header, len(t.Fields))
-	}
-	return access(header, f.Index)
-}
-
-func access(header *Expr, n int) *Expr {
-	e := &Expr{Op: Access, Args: []*Expr{header}, N: n, Width: Valid.Width}
-	if fields := header.HeaderType().Fields; n < len(fields) {
-		e.Width = fields[n].Width
-	}
-	return e
-}
 
 // operation reads an object with op, left and right. A unary operator has only a right side.
 func (s scope) operation(v value) *Expr {
@@ -227,7 +189,7 @@ func (s scope) operation(v value) *Expr {
 		return result(a.Type, s.number(v.get("cond")), a, b)
 	case IsValid, "valid_union":
 		op = IsValid
-		e := s.expr(right)
+		e := s.element(right)
 		if e.Type != HeaderValue && e.Type != UnionValue {
 			right.refuse("expected a header or a header union, found %s", typeNames[e.Type])
 		}

@@ -78,39 +78,11 @@ func (l *loader) readCalculations(list value) {
 
 // calculation reads a named calculation or a selector.
 func (l *loader) calculation(v value) *Calculation {
-	c := &Calculation{Algorithm: v.get("algo").text()}
+	in := scope{loader: l}
+	c := &Calculation{Algorithm: algorithm(v.get("algo")), Inputs: in.data(v.get("input"), in.hashInput)}
 	c.Index, c.Place = len(l.Calculations), v.place()
-	for _, input := range v.get("input").items() {
-		var e *Expr
-		switch input.get("type").text() {
-		case "header":
-			e = &Expr{Op: HeaderOf, Type: HeaderValue, Header: l.headers.named(input.get("value"))}
-		case "payload":
-			e = &Expr{Op: Payload, Type: Other}
-		default:
-			e = l.listElement(input)
-		}
-		c.Inputs = append(c.Inputs, e)
-	}
 	l.Calculations = append(l.Calculations, c)
 	return c
-}
-
-func (l *loader) listElement(v value) *Expr {
-	switch kind := v.get("type"); kind.text() {
-	case "field":
-		return fieldExpr(l.field(v.get("value")))
-	case "hexstr":
-		digits, _ := v.get("value").hexDigits()
-		width := 8 * byteCount(4*len(digits))
-		if v.has("bitwidth") {
-			width = v.get("bitwidth").upTo(MaxWidth, "the constant's width")
-		}
-		return &Expr{Op: Const, Int: truncate(v.get("value").hex(), width), Width: width}
-	default:
-		kind.refuse("a list of fields cannot hold a %s", quote(kind.text()))
-		return nil
-	}
 }
 
 func (l *loader) fieldLists(list value, kind string) []*FieldList {
@@ -119,9 +91,8 @@ func (l *loader) fieldLists(list value, kind string) []*FieldList {
 	for i, v := range list.items() {
 		f := &FieldList{Object: Object{Name: v.get("name").textOr(""), ID: v.get("id").integer(), Index: i, Place: v.place()}}
 		known.enter(v, f.Object, f)
-		for _, element := range v.get("elements").items() {
-			f.Elements = append(f.Elements, l.listElement(element))
-		}
+		in := scope{loader: l}
+		f.Elements = in.data(v.get("elements"), in.listElement)
 		lists = append(lists, f)
 	}
 	return lists
@@ -132,7 +103,12 @@ func (l *loader) readExterns(list value) {
 		x := &Extern{Type: v.get("type").text(), Attributes: map[string]*Expr{}}
 		x.Object = l.externs.add(v, x)
 		for _, attribute := range v.get("attribute_values").items() {
-			x.Attributes[attribute.get("name").text()] = scope{loader: l}.argument(attribute)
+			name := attribute.get("name").text()
+			if x.Type == "Hash" && name == "algo" {
+				x.Attributes[name] = &Expr{Op: String, Type: Other, Text: algorithm(attribute.get("value"))}
+			} else {
+				x.Attributes[name] = scope{loader: l}.argument(attribute)
+			}
 		}
 		l.Externs = append(l.Externs, x)
 		l.implyArray(x, v)

@@ -178,6 +178,9 @@ func (l *loader) readAliases(list value) {
 
 // field reads a pair of a header's name and a field's.
 func (l *loader) field(v value) FieldRef {
+	if v.has("op") {
+		v.refuse("an element of a stack at a computed index cannot stand here; use a field of the metadata, and copy it")
+	}
 	h := l.headers.named(v.tuple(2).at(0))
 	f := h.Type.Field(v.at(1).text())
 	if f == nil {

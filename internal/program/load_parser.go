@@ -103,18 +103,9 @@ func padParts(packed *big.Int, key []*Expr) *big.Int {
 }
 
 func (s scope) keyPart(v value) *Expr {
-	switch kind := v.get("type"); kind.text() {
-	case "field":
-		return fieldExpr(s.fixedField(v.get("value")))
-	case "stack_field", "union_stack_field", "lookahead":
-	default:
-		kind.refuse("a transition's key cannot hold a %s", quote(kind.text()))
-	}
-	e := s.expr(v)
-	if e.Op == Access {
-		if varbit := e.Args[0].HeaderType().Varbit; varbit != nil && varbit.Index == e.N {
-			v.refuse("a transition's key cannot hold a varbit")
-		}
+	e := sized(v, s.expr(v))
+	if e.IsVarbit() {
+		v.refuse("a transition's key cannot hold a varbit")
 	}
 	return e
 }
@@ -133,10 +124,11 @@ func (s scope) parserOp(v value) *ParserOp {
 			v.refuse("header type %s has no varbit, so it needs extract", quote(t.Name))
 		}
 	case "set":
-		if kind := args.tuple(2).at(0).get("type"); kind.text() != "field" {
-			kind.expected(`"field"`)
+		target := s.expr(args.tuple(2).at(0))
+		if target.Op != FieldOf && target.Op != Access {
+			args.at(0).refuse("only a field can be set")
 		}
-		op.Kind, op.Args = Set, []*Expr{fieldExpr(s.field(args.at(0).get("value"))), s.number(args.at(1))}
+		op.Kind, op.Args = Set, []*Expr{target, s.number(args.at(1))}
 	case "verify":
 		op.Kind, op.Args = Verify, []*Expr{s.number(args.tuple(2).at(0)), s.errorCode(args.at(1))}
 	case "shift":
@@ -165,9 +157,14 @@ func (s scope) errorCode(v value) *Expr {
 func (s scope) extractTarget(v value) (header *Expr) {
 	switch kind, body := v.get("type"), v.get("value"); kind.text() {
 	case "regular":
-		header = &Expr{Op: HeaderOf, Type: HeaderValue, Header: s.headers.named(body)}
+		if body.has("op") { // stack[i]
+			header = checked(body, s.operation(body), HeaderValue)
+		} else {
+			header = &Expr{Op: HeaderOf, Type: HeaderValue, Header: s.headers.named(body)}
+		}
 	case "stack":
-		header = &Expr{Op: NextOf, Type: HeaderValue, Stack: s.headerStacks.named(body)}
+		stack := s.stackNamed(body)
+		header = checked(body, &Expr{Op: NextOf, Type: elementType(stack), Stack: stack}, HeaderValue)
 	case "union_stack":
 		next := &Expr{Op: NextOf, Type: UnionValue, Stack: s.unionStacks.named(body.tuple(2).at(0))}
 		header = s.memberByName(next, body.at(1))

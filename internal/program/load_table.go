@@ -1,8 +1,10 @@
 package program
 
 import (
+	"cmp"
 	"math"
 	"slices"
+	"strings"
 )
 
 // maxTableActions leaves room for "no action" in a 16-bit number.
@@ -98,12 +100,39 @@ func (l *loader) key(v value) Key {
 		k.Name = v.get("name").textOr(k.Field.Header.Name)
 		return k
 	}
-	k.Field = l.fixedField(v.get("target"))
+	if target := v.get("target"); target.has("op") || target.at(0).has("op") {
+		k.Computed = l.computedKey(target)
+		k.Field = standIn(v.get("name").textOr("computed.key"), k.Computed.Width)
+	} else {
+		k.Field = l.fixedField(target)
+	}
 	k.Name = v.get("name").textOr(k.Field.String())
 	if mask := v.get("mask"); !mask.null() {
 		k.Mask = truncate(mask.hex(), k.Field.Field.Width)
 	}
 	return k
+}
+
+// computedKey reads stack[i].field, stack[i].isValid() or union.isValid().
+func (l *loader) computedKey(target value) *Expr {
+	in := scope{loader: l}
+	if target.isArray() {
+		return in.fieldOperand(target)
+	}
+	e := sized(target, in.operation(target))
+	if e.IsVarbit() {
+		target.refuse("a table's key cannot hold a varbit")
+	}
+	return e
+}
+
+// standIn returns a field that no packet has, and that prints as the name.
+func standIn(name string, width int) FieldRef {
+	dot := strings.LastIndexByte(name, '.')
+	f := &Field{Name: name[dot+1:], Width: width}
+	h := &Header{Type: &HeaderType{Fields: []*Field{f}, Width: width}, Metadata: true}
+	h.Name = cmp.Or(name[:max(dot, 0)], "computed")
+	return FieldRef{h, f}
 }
 
 func (l *loader) bindProfile(t *Table, v value) {

@@ -13,7 +13,7 @@ type Parser struct {
 type State struct {
 	Object
 	Ops []*ParserOp
-	// Key is made of FieldOf, Lookahead and Access expressions, each with its Width set.
+	// Key is made of numbers, each with its Width set.
 	Key     []*Expr
 	Cases   []*Case // in order, without the default
 	Default *State  // nil accepts, and so does a key that matches no case
@@ -24,8 +24,8 @@ type ParserOpKind uint8
 
 // The kinds, with the Args that each has.
 const (
-	Extract ParserOpKind = iota // a header (HeaderOf, NextOf or Member(NextOf)); for extract_VL also the length in bits
-	Set                         // a FieldOf, and its value
+	Extract ParserOpKind = iota // a header (HeaderOf, Element, NextOf or Member(NextOf)); for extract_VL also the length in bits
+	Set                         // a FieldOf or an Access, and its value
 	Verify                      // the condition, and the error
 	Advance                     // the number of bits ("shift" too)
 	Call                        // none: it has Primitive

@@ -81,6 +81,11 @@ func quote(name string) string {
 
 func (v value) null() bool { return v.raw == nil }
 
+func (v value) isArray() bool {
+	_, ok := v.raw.([]any)
+	return ok
+}
+
 func (v value) has(key string) bool {
 	object, _ := v.raw.(map[string]any)
 	_, ok := object[key]

@@ -47,7 +47,7 @@ func (l *Lowerer) calculate(c *program.Calculation, use func(*Num)) {
 		case program.Payload:
 			m.Payload = true
 		default:
-			l.addBits(m, Big(e.Int), e.Width, nil)
+			l.addBits(m, l.Number(e), e.Width, nil)
 		}
 	}
 	l.hash(m, use)

@@ -59,10 +59,7 @@ func (l *Lowerer) table(t *program.Table, blockOf func(program.Node) *ir.Block) 
 	live := l.Instance.Tables[t.Index]
 	keys := make([]*Num, len(t.Keys))
 	for i, k := range t.Keys {
-		keys[i] = l.rawField(k.Field, true)
-		if k.Kind == program.MatchValid {
-			keys[i] = known(1, l.valid(k.Field.Header))
-		}
+		keys[i] = l.key(k)
 		if k.Mask != nil {
 			keys[i] = Binary(program.BitAnd, keys[i], Big(k.Mask))
 		}
@@ -99,6 +96,24 @@ func (l *Lowerer) table(t *program.Table, blockOf func(program.Node) *ir.Block) 
 		}
 		l.jump(blockOf(next))
 	})
+}
+
+// key returns a part of a table's key, in which a field of an invalid header counts as 0.
+func (l *Lowerer) key(k program.Key) *Num {
+	switch e := k.Computed; {
+	case k.Kind == program.MatchValid:
+		return known(1, l.valid(k.Field.Header))
+	case e == nil:
+		return l.rawField(k.Field, true)
+	case e.Op != program.Access:
+		return Low(l.Number(e), e.Width)
+	default:
+		return l.gather(e.Width, func(set func(*Num)) {
+			l.withHeader(e.Args[0], func(h *program.Header) {
+				set(l.rawField(program.FieldRef{Header: h, Field: e.Accessed()}, true))
+			})
+		})
+	}
 }
 
 func tagOf(record *ir.Var) *ir.Expr { return &ir.Expr{Op: ir.Param, Var: record, Ones: ir.LowBits(64)} }

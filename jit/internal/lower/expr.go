@@ -81,12 +81,14 @@ func (l *Lowerer) Assign(target *program.Expr, n *Num) {
 		l.SetField(target.Field, n)
 		l.noteSet(target.Field)
 	case program.Access:
-		n = l.Let(l.narrowFor(accessed(target), n))
+		n = l.Let(l.narrowFor(target.Accessed(), n))
 		l.withHeader(target.Args[0], func(h *program.Header) {
-			ref := program.FieldRef{Header: h, Field: accessed(target)}
+			ref := program.FieldRef{Header: h, Field: target.Accessed()}
 			l.SetField(ref, n)
 			l.noteSet(ref)
 		})
+	case program.ToBool, program.ToData: // p4c converts a bool even where it is written
+		l.Assign(target.Args[0], n)
 	case program.Cell:
 		l.writeCell(target.Register, l.Number(target.Args[0]), n)
 	case program.Choose:
@@ -104,29 +106,16 @@ func (l *Lowerer) narrowFor(f *program.Field, n *Num) *Num {
 	return Low(n, f.Width)
 }
 
-// accessed returns the field that an Access names.
-func accessed(e *program.Expr) *program.Field {
-	if fields := e.Args[0].HeaderType().Fields; e.N < len(fields) {
-		return fields[e.N]
-	}
-	return program.Valid
-}
-
 // WidthOf returns the declared width of a field or of a constant, or else what its value needs.
 func (l *Lowerer) WidthOf(e *program.Expr, n *Num) int {
-	switch {
-	case e.Op == program.FieldOf:
-		return e.Field.Field.Width
-	case e.Op == program.Access:
-		return accessed(e).Width
-	case e.Width > 0:
+	if e.Op == program.FieldOf || e.Op == program.Access || e.Width > 0 {
 		return e.Width
 	}
 	return n.Width
 }
 
 func (l *Lowerer) access(e *program.Expr) *Num {
-	f := accessed(e)
+	f := e.Accessed()
 	width := f.Width
 	if f == e.Args[0].HeaderType().Varbit {
 		width = 8 * e.Args[0].HeaderType().MaxVarbit

@@ -186,12 +186,12 @@ func (l *Lowerer) copyUnion(dst, src *program.Union) {
 // withVarbit gives the header whose varbit field e names.
 func (l *Lowerer) withVarbit(e *program.Expr, body func(*program.Header)) {
 	switch {
-	case e.Op == program.FieldOf && e.Field.Field == e.Field.Header.Type.Varbit:
-		body(e.Field.Header)
-	case e.Op == program.Access && accessed(e) == e.Args[0].HeaderType().Varbit:
-		l.withHeader(e.Args[0], body)
-	default:
+	case !e.IsVarbit():
 		l.Failf("a varbit can be copied only to and from varbit fields")
+	case e.Op == program.FieldOf:
+		body(e.Field.Header)
+	default:
+		l.withHeader(e.Args[0], body)
 	}
 }
 

@@ -65,7 +65,7 @@ func (l *Lowerer) findLooseFields() {
 	EachPrimitive(l.Program, func(p *program.Primitive) { write(p.Args, p.Name == "assign" || p.Name == "modify_field") })
 	eachParserOp(l.Program, func(op *program.ParserOp) {
 		// A lookahead of the field's own width is extracted into it, which does wrap.
-		if op.Kind == program.Set && (op.Args[1].Op != program.Lookahead || op.Args[1].Width != op.Args[0].Field.Field.Width) {
+		if op.Kind == program.Set && (op.Args[1].Op != program.Lookahead || op.Args[1].Width != op.Args[0].Width) {
 			write(op.Args, true)
 		}
 	})

@@ -25,6 +25,12 @@ func (l *Lowerer) Rewind() {
 func (l *Lowerer) Parse(p *program.Parser) {
 	defer l.enter(p.Name)()
 	l.Rewind()
+	for _, s := range l.Program.Stacks {
+		// psa_switch would keep the next index for the egress parser, but it cannot run this program.
+		if s.Implied {
+			l.assign(l.nextVar(s), ir.NewConst(0))
+		}
+	}
 	l.SetField(l.ParserError, Const(l.Program.Errors["NoError"]))
 	turns := l.Unit.NewVar("turns", 32)
 	l.assign(turns, ir.NewConst(0))
@@ -113,18 +119,26 @@ func (l *Lowerer) parserOp(op *program.ParserOp) {
 }
 
 func (l *Lowerer) set(dst, src *program.Expr) {
-	if dst.Field.Field == dst.Field.Header.Type.Varbit && src.Op == program.FieldOf {
+	if dst.IsVarbit() && src.IsVarbit() {
 		l.copyVarbit(dst, src)
 		return
 	}
 	n := l.Number(src)
 	if src.Op == program.Lookahead {
 		l.need(ir.NewConst(uint64(src.Width+7) / 8)) // like bmv2, without the offset
-		if dst.Field.Field.Signed && dst.Field.Field.Width == src.Width {
+		if dst.Width == src.Width && isSigned(dst) {
 			n = wrap(n, src.Width)
 		}
 	}
 	l.Assign(dst, n)
+}
+
+// isSigned reports whether a FieldOf or an Access names a signed field.
+func isSigned(e *program.Expr) bool {
+	if e.Op == program.Access {
+		return e.Accessed().Signed
+	}
+	return e.Field.Field.Signed
 }
 
 func (l *Lowerer) extract(h *program.Header, length []*program.Expr) {
