@@ -15,16 +15,17 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
+	"github.com/bmx-switch/bmx/internal/program"
 )
 
 // What one client may cost. Past any of these it loses its connection.
 const (
 	maxClients      = 4096
-	maxRequestBytes = 64 << 20 // the largest request is a program
+	maxRequestBytes = program.MaxFileSize + 1<<20 // the largest request is a program, in its envelope
 	maxListLength   = 1 << 16
 	// Requests that are under way share sharedBytes for what each has beyond ownBytes.
 	ownBytes        = 64 << 10
-	sharedBytes     = 256 << 20
+	sharedBytes     = 2 * maxRequestBytes
 	defaultPatience = 30 * time.Second
 	replyChunk      = 256 << 10
 )

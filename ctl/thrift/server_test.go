@@ -20,6 +20,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/target"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/v1model"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/tm"
 )
 
@@ -220,12 +221,22 @@ func TestARequestOverTheLimitIsCutOff(t *testing.T) {
 	conn := start(t, "", func(_ *ctl.Config, c *thrift.Config) { c.Log = func(line string) { lines <- line } }).dial(t)
 	field := append([]byte("\x0b\x00\x09\x00\x10\x00\x00"), make([]byte, 1<<20)...)
 	_, err := conn.Write(call("standard:bm_get_config", ""))
-	for i := 0; i < 65 && err == nil; i++ {
+	for i := 0; i < 130 && err == nil; i++ {
 		_, err = conn.Write(field)
 	}
 	if line := <-lines; !strings.Contains(line, "over the limit") {
 		t.Errorf("got %q", line)
 	}
+}
+
+func TestAProgramAsLargeAsAFileMayBeIsLoaded(t *testing.T) {
+	c := start(t, "", func(_ *ctl.Config, c *thrift.Config) { c.Patience = time.Hour }).connect(t).standard
+	// The refusal comes from the loader, so the whole text has arrived.
+	err := c.BmLoadNewConfig(t.Context(), "["+strings.Repeat(" ", program.MaxFileSize-1))
+	if err == nil || !strings.Contains(err.Error(), "not bmv2 JSON") {
+		t.Errorf("got %v", err)
+	}
+	must(c.BmMgmtGetInfo(t.Context()))
 }
 
 func TestLargeRequestsShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
