@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"runtime/pprof"
@@ -15,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/bench"
@@ -78,6 +78,7 @@ func jobFlags(defaultSizes string) []cli.Flag {
 	const category = "Entries and packets:"
 	return []cli.Flag{
 		&cli.StringFlag{Name: "commands", Category: category, TakesFile: true, Usage: "load the entries in `FILE` first"},
+		keepGoingFlag(category),
 		&cli.StringFlag{Name: "pcap", Category: category, TakesFile: true, Usage: "loop the packets of `FILE`"},
 		&cli.StringFlag{Name: "stf", Category: category, TakesFile: true, Usage: "take commands and packets from the script `FILE`"},
 		&cli.UintFlag{Name: "port", Category: category, Value: 1, Usage: "packets enter at `PORT`"},
@@ -172,7 +173,7 @@ func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
 	if d := c.Duration("duration"); d <= 0 || d > time.Hour {
 		return nil, usageError(c, "--duration is %v, but must be above 0 and at most 1h", d)
 	}
-	b := &bench.Bench{Engine: env.engineConfig(how), Load: loadCommands, Build: version.String()}
+	b := &bench.Bench{Engine: env.engineConfig(how), Load: env.commandLoader(c), Build: version.String()}
 	if path := c.String("against"); path != "" {
 		b.Against = &bench.BMv2{Switch: path, CLI: c.String("against-cli")}
 		for _, flag := range []string{"drop-port", "priority-queues"} {
@@ -186,9 +187,17 @@ func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
 	return b, nil
 }
 
-// loadCommands closes the control plane again, so that nothing runs beside the measurement.
-func loadCommands(sw *engine.Switch, name string, commands []byte) error {
-	api := ctl.New(sw, ctl.Config{})
-	defer api.Close()
-	return api.RunScript(name, bytes.NewReader(commands), io.Discard)
+// commandLoader closes the control plane again, so that nothing runs beside the measurement.
+func (env *environment) commandLoader(c *cli.Context) func(*engine.Switch, string, []byte) error {
+	log := zerolog.Nop()
+	if c.IsSet("commands") || c.IsSet("stf") {
+		log = env.log
+	}
+	return func(sw *engine.Switch, name string, commands []byte) error {
+		api := ctl.New(sw, ctl.Config{})
+		defer api.Close()
+		file := env.commandFile(c, log)
+		log = zerolog.Nop() // a benchmark may load its one file several times
+		return file.run(api, name, bytes.NewReader(commands))
+	}
 }

@@ -112,7 +112,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 	})
 	r.onClose(r.api.Close)
 	if p != nil {
-		if err := r.load(c, p); err != nil {
+		if err := r.load(c, p, env.commandFile(c, r.log)); err != nil {
 			return err
 		}
 	}
@@ -131,7 +131,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 }
 
 // load gives the switch its program, its saved state and its commands.
-func (r *running) load(c *cli.Context, p *program.Program) error {
+func (r *running) load(c *cli.Context, p *program.Program, commands commandFile) error {
 	if err := install(r.sw, p, c.Args().First()); err != nil {
 		return err
 	}
@@ -144,7 +144,7 @@ func (r *running) load(c *cli.Context, p *program.Program) error {
 	if err != nil {
 		return err
 	}
-	return withFile(c, "commands", func(path string, file io.Reader) error { return r.api.RunScript(path, file, io.Discard) })
+	return withFile(c, "commands", func(path string, file io.Reader) error { return commands.run(r.api, path, file) })
 }
 
 // withFile calls use with the file that a flag names, if it names one. A signal ends the reading.

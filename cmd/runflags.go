@@ -33,6 +33,7 @@ func runFlags() []cli.Flag {
 			Usage: "use no interfaces: carry the packets of all ports over a nanomsg PAIR socket at `ADDRESS`"},
 
 		&cli.StringFlag{Name: "commands", Category: controlCategory, Usage: "run the commands in `FILE` at the start"},
+		keepGoingFlag(controlCategory),
 		&cli.StringFlag{Name: "restore-state", Category: controlCategory, Usage: "start from the state that was saved in `FILE`"},
 		toggle(controlCategory, "no-p4", "start without a program, and wait for a controller to load one"),
 		&cli.Uint64Flag{Name: "device-id", Category: controlCategory, Usage: "the `NUMBER` by which clients know this switch"},

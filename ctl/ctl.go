@@ -6,19 +6,16 @@ package ctl
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"io"
 	"strings"
 	"sync"
 
 	"github.com/bmx-switch/bmx/ctl/internal/command"
-	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
 	"github.com/bmx-switch/bmx/ctl/internal/tracetext"
 	"github.com/bmx-switch/bmx/ctl/internal/tracing"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
 // Config describes a switch to its controllers. The zero Config is valid.
@@ -55,33 +52,6 @@ func (s *Switch) Run(line string) (reply string, err error) {
 	}
 	_ = session.Flush() // a Builder takes everything
 	return text.String(), err
-}
-
-// RunScript runs a command from each line, and stops at the first that is refused, with an error
-// that starts with the name and the line's number. The text may have blank lines and comments, a
-// byte-order mark and Windows line ends, and may be UTF-16. With nil replies, none are made.
-func (s *Switch) RunScript(name string, script io.Reader, replies io.Writer) error {
-	session := command.NewSession(s.device(), replies)
-	if replies == nil || replies == io.Discard {
-		session.Format = ctlwire.Quiet
-	}
-	lines := textfile.NewLines(script)
-	for !session.Failed() && lines.Scan() {
-		if refusal := session.Execute(lines.Number(), lines.Text()); refusal != nil {
-			if session.Format == ctlwire.Text {
-				session.Print(refusal.Reply + "\n")
-			}
-			_ = session.Flush() // the refusal matters more
-			return fmt.Errorf("%s: line %d: %w", name, lines.Number(), refusal)
-		}
-	}
-	if err := session.Flush(); err != nil {
-		return err
-	}
-	if err := lines.Err(); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	return nil
 }
 
 // SaveState writes what the serialize_state command saves.

@@ -27,3 +27,9 @@ func (localFiles) Write(path string, contents []byte) error {
 		return err
 	})
 }
+
+// DiscardingFiles reads this process's files, and writes none.
+type DiscardingFiles struct{ localFiles }
+
+// Write does nothing.
+func (DiscardingFiles) Write(string, []byte) error { return nil }
