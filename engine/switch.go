@@ -73,6 +73,7 @@ func New(c Config) (*Switch, error) {
 		}
 	} else if c.Mode == Background {
 		err = s.start()
+		s.rcu.SetWake(func() { s.wake(0) })
 	}
 	if err != nil {
 		if s != nil {
@@ -129,6 +130,7 @@ func (s *Switch) Close() error {
 	close(s.done)
 	s.publish(func(v *view) { v.closed = true })
 	s.running.Wait()
+	s.rcu.SetWake(nil)
 
 	for _, w := range s.workers {
 		w.drain()

@@ -51,7 +51,9 @@ func (s scrape) program(p *device.Program) {
 				c.note(table.Handle(index), count)
 			}
 		} else if spec.Table != nil {
-			p.Tables[spec.Table.Index].Counts(c.note)
+			for handle, count := range p.Tables[spec.Table.Index].Counts(false) {
+				c.note(handle, count)
+			}
 		}
 		s.counter(spec.Name, &c)
 	}

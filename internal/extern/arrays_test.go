@@ -12,6 +12,8 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/extern"
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/rcu"
+	"github.com/bmx-switch/bmx/internal/spin"
 )
 
 func must[T any](v T, err error) T {
@@ -31,7 +33,7 @@ func check(t *testing.T, err error) {
 var allLanes = lane.Expand(lane.First(lane.Width), nil)
 
 func TestCounterSumsWorkersAndCanBeWritten(t *testing.T) {
-	c := must(extern.NewCounter(3, 2))
+	c := must(extern.NewCounter(3, rcu.New(2)))
 	index, lengths := &lane.Column{1, 1, 3, 1 << 63, 2}, &lane.Column{10, 20, 30, 40, 50}
 	want := func(i int, bytes, packets uint64) {
 		t.Helper()
@@ -88,7 +90,7 @@ func TestMeterColours(t *testing.T) {
 		"a rate of zero": {false, []extern.Rate{{0, 1}, {0, 2}}, []step{{0, 1, "012"}, {time.Hour, 1, "2"}}},
 		"a huge rate":    {true, []extern.Rate{{1e300, 10}, {1e300, math.MaxUint64}}, []step{{time.Hour, 10, "000"}}},
 	} {
-		m := must(extern.NewMeter(2, 2, c.bytes))
+		m := must(extern.NewMeter(2, 2, c.bytes, rcu.New(1)))
 		check(t, m.Set(1, c.rates))
 		for _, s := range c.steps {
 			if got := colours(m, 1, len(s.want), s.length, s.at); got != s.want {
@@ -107,7 +109,8 @@ func TestMeterColours(t *testing.T) {
 
 func TestWorkersShareMetersAndLoseNoCount(t *testing.T) {
 	const workers, rounds, burst = 4, 200, 10_000
-	m, c := must(extern.NewMeter(1, 2, false)), must(extern.NewCounter(3, workers))
+	d := rcu.New(workers)
+	m, c := must(extern.NewMeter(1, 2, false, d)), must(extern.NewCounter(3, d))
 	check(t, m.SetAll([]extern.Rate{{0, burst}, {0, 2 * burst}}))
 	var wg sync.WaitGroup
 	for w := range workers {
@@ -129,7 +132,7 @@ func TestWorkersShareMetersAndLoseNoCount(t *testing.T) {
 }
 
 func TestRegisterKeepsTheLowBits(t *testing.T) {
-	r := extern.NewRegister(3000, 68, new(extern.Lock))
+	r := must(extern.NewRegister(3000, 68, rcu.New(1), new(spin.Lock).Split(0, 1)))
 	check(t, r.WriteRange(1, 2999, []byte{0xff, 0xfa, 1, 2, 3, 4, 5, 6, 7, 8}))
 	check(t, r.Write(2, []byte{9}))
 	if got, want := r.Cells()[:6], []uint64{0, 0, 0x0102030405060708, 0xa, 9, 0}; !slices.Equal(got, want) {
@@ -168,8 +171,8 @@ func TestValueSetSnapshotsNeverChange(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	c, m := must(extern.NewCounter(2, 1)), must(extern.NewMeter(2, 2, false))
-	r := extern.NewRegister(2, 8, new(extern.Lock))
+	c, m := must(extern.NewCounter(2, rcu.New(1))), must(extern.NewMeter(2, 2, false, rcu.New(1)))
+	r := must(extern.NewRegister(2, 8, rcu.New(1), new(spin.Lock).Split(0, 1)))
 	for name, c := range map[string]struct {
 		got  error
 		want extern.Code
@@ -190,13 +193,13 @@ func TestRefusals(t *testing.T) {
 	if m.Configured() != 0 {
 		t.Error("a refusal configured a meter")
 	}
-	if _, err := extern.NewCounter(math.MaxInt/4, 8); err == nil {
+	if _, err := extern.NewCounter(math.MaxInt/4, rcu.New(8)); err == nil {
 		t.Error("an impossible size was accepted")
 	}
 }
 
 func TestDataSideDoesNotAllocate(t *testing.T) {
-	c, m := must(extern.NewCounter(1<<24, 4)), must(extern.NewMeter(1<<24, 2, true))
+	c, m := must(extern.NewCounter(1<<24, rcu.New(4))), must(extern.NewMeter(1<<24, 2, true, rcu.New(4)))
 	check(t, m.Set(0, []extern.Rate{{1, 1}, {1, 1}}))
 	var zeros, out lane.Column
 	if n := testing.AllocsPerRun(100, func() {

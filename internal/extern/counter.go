@@ -1,11 +1,14 @@
 package extern
 
 import (
+	"iter"
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/rcu"
 )
 
 // Count is the value of one counter.
@@ -19,26 +22,37 @@ type Count struct{ Bytes, Packets uint64 }
 type Counter struct {
 	cells        []Count
 	size, stride int
+	workers      *rcu.Domain
 	mu           sync.Mutex // guards the last row
 }
 
-// NewCounter returns size counters at zero, for that many workers.
-func NewCounter(size, workers int) (*Counter, error) {
-	const line = 8 // cells in the pair of cache lines that a CPU fetches together
-	c := &Counter{size: size, stride: (size + line - 1) / line * line}
+const (
+	countsInLine = 4
+	// counterPiece is how many counters the control side reads between two rests.
+	counterPiece = 1024
+)
+
+// NewCounter returns size counters at zero.
+func NewCounter(size int, workers *rcu.Domain) (*Counter, error) {
+	const pair = 2 * countsInLine // a CPU fetches cache lines in pairs
+	c := &Counter{size: size, stride: (size + pair - 1) / pair * pair, workers: workers}
 	var err error
-	if c.cells, err = reserve[Count](c, max(workers, 1)+1, c.stride); err != nil {
+	if c.cells, err = reserve[Count](c, workers.Workers()+1, c.stride); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
+
+// Row returns the counters that a worker adds to. They never move, and last as long as the Counter
+// is reachable.
+func (c *Counter) Row(worker int) []Count { return c.cells[worker*c.stride:][:c.size] }
 
 // Size returns the number of counters.
 func (c *Counter) Size() int { return c.size }
 
 // Add counts the packet of each lane. An index out of range is ignored.
 func (c *Counter) Add(worker int, lanes lane.List, index, lengths *lane.Column) {
-	row := c.cells[worker*c.stride:][:c.size]
+	row := c.Row(worker)
 	_, _ = index[0], lengths[0]
 	for _, i := range lanes {
 		if at := index[i&lane.Last]; at < uint64(len(row)) {
@@ -70,12 +84,67 @@ func (c *Counter) Write(index int, value Count) error {
 	return nil
 }
 
-// Reset sets every counter to zero.
-func (c *Counter) Reset() {
+// Increase adds to a counter.
+func (c *Counter) Increase(index int, by Count) error {
+	if err := checkIndex(index, c.size); err != nil || by == (Count{}) {
+		return err
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for i := range c.size {
-		c.set(i, Count{})
+	own := &c.cells[len(c.cells)-c.stride+index]
+	own.Bytes += by.Bytes
+	own.Packets += by.Packets
+	return nil
+}
+
+// Take returns a counter's value and subtracts it, so that every packet is either returned or kept.
+func (c *Counter) Take(index int) (Count, error) {
+	if err := checkIndex(index, c.size); err != nil {
+		return Count{}, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.set(index, Count{}), nil
+}
+
+// Scan yields each counter's index and value. With reset it takes each, as Take does, counterPiece
+// at a time, and resets no further if the caller stops.
+func (c *Counter) Scan(reset bool) iter.Seq2[int, Count] {
+	return func(yield func(int, Count) bool) {
+		piece := make([]Count, min(c.size, counterPiece))
+		for first := 0; first < c.size; first += counterPiece {
+			piece = piece[:min(counterPiece, c.size-first)]
+			c.read(first, piece, reset)
+			c.Pace(len(piece))
+			for i, count := range piece {
+				if !yield(first+i, count) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (c *Counter) read(first int, counts []Count, reset bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i := range counts {
+		if reset {
+			counts[i] = c.set(first+i, Count{})
+		} else {
+			counts[i] = c.sum(first + i)
+		}
+	}
+}
+
+// Pace rests, if need be, after the caller has read that many counters in a row.
+func (c *Counter) Pace(counters int) {
+	c.workers.Pace(time.Duration(1+counters/countsInLine) * lineCost)
+}
+
+// Reset sets every counter to zero.
+func (c *Counter) Reset() {
+	for range c.Scan(true) {
 	}
 }
 
@@ -87,11 +156,14 @@ func (c *Counter) sum(index int) (total Count) {
 	return total
 }
 
-func (c *Counter) set(index int, value Count) {
+// set returns the value that it replaces.
+func (c *Counter) set(index int, value Count) (old Count) {
+	old = c.sum(index)
 	// Storing an unchanged value would make the kernel back a page that nothing has counted in.
-	if now := c.sum(index); now != value {
+	if old != value {
 		own := &c.cells[len(c.cells)-c.stride+index]
-		own.Bytes += value.Bytes - now.Bytes
-		own.Packets += value.Packets - now.Packets
+		own.Bytes += value.Bytes - old.Bytes
+		own.Packets += value.Packets - old.Packets
 	}
+	return old
 }

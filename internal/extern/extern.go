@@ -2,10 +2,21 @@
 // counters, meters, registers, parser value sets and digests.
 //
 // Each type has a data side, which workers call and which never allocates, and a control side,
-// which any goroutine may call. The package knows no program: callers give sizes and widths.
+// which any goroutine may call and for which no worker waits. The package knows no program:
+// callers give sizes and widths.
 package extern
 
-import "fmt"
+import (
+	"fmt"
+	"time"
+)
+
+// What the control side's work costs a worker, for rcu.Domain.Pace.
+const (
+	taskCost = 400 * time.Nanosecond // fetching a task and its arguments from another core
+	wordCost = 2 * time.Nanosecond   // each word that a task reads or writes
+	lineCost = 30 * time.Nanosecond  // getting back a cache line that the control side has read
+)
 
 // Code is bmv2's name for a refusal. errors.Is matches an Error with its Code.
 type Code string

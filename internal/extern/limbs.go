@@ -22,8 +22,13 @@ func toLimbs(value []byte, width int) (limbs []uint64, fits bool) {
 // toBytes returns the ceil(width/8) bytes of a value.
 func toBytes(limbs []uint64, width int) []byte {
 	value := make([]byte, (width+7)/8)
+	putBytes(value, limbs)
+	return value
+}
+
+// putBytes fills value with the low bytes of limbs.
+func putBytes(value []byte, limbs []uint64) {
 	for i := range value {
 		value[len(value)-1-i] = byte(limbs[i/8] >> (i % 8 * 8))
 	}
-	return value
 }

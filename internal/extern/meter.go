@@ -2,9 +2,14 @@ package extern
 
 import (
 	"math"
+	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/rcu"
+	"github.com/bmx-switch/bmx/internal/spin"
 )
 
 // Rate configures one token bucket, in the meter's unit: bytes or packets.
@@ -16,13 +21,22 @@ type Rate struct {
 // Meter is an array of meters that all workers share. A meter has a bucket for each rate, the
 // committed rate first and the peak rate last. A packet's colour is the number, from 1, of the last
 // bucket that lacks tokens for it, or 0 (green). It takes tokens from the buckets after that one.
+//
+// Only workers write buckets: the control side posts a task to change a meter's rates.
 type Meter struct {
 	buckets     []bucket
 	size, rates int
 	bytes       bool
 	configured  atomic.Int64 // how many meters have rates
-	lock        Lock         // guards buckets; a worker takes it once for a whole batch
+	workers     *rcu.Domain
+	lock        spin.Lock // guards buckets; with several workers, each takes it once for a whole batch
+
+	mu     sync.Mutex // held by the control side to post a task, and to read rates
+	posted rcu.Ticket // its last task
 }
+
+// meterPiece is how many meters one task sets.
+const meterPiece = 1 << 12
 
 type bucket struct {
 	rate   uint64 // the inverted bits of a float64, so that zeroed memory is an unconfigured meter
@@ -32,8 +46,8 @@ type bucket struct {
 }
 
 // NewMeter returns size unconfigured meters with that many rates each, for bytes or for packets.
-func NewMeter(size, rates int, bytes bool) (*Meter, error) {
-	m := &Meter{size: size, rates: rates, bytes: bytes}
+func NewMeter(size, rates int, bytes bool, workers *rcu.Domain) (*Meter, error) {
+	m := &Meter{size: size, rates: rates, bytes: bytes, workers: workers}
 	var err error
 	if m.buckets, err = reserve[bucket](m, size, rates); err != nil {
 		return nil, err
@@ -54,7 +68,20 @@ func (m *Meter) Execute(lanes lane.List, index, lengths *lane.Column, now int64,
 		return
 	}
 	micros := float64(max(now, 0) / 1000)
-	m.lock.Lock()
+	if m.workers.Workers() == 1 {
+		m.colour(lanes, index, lengths, micros, colours)
+		return
+	}
+	var stripes spin.Stripes
+	for _, i := range lanes {
+		stripes |= spin.StripeOf(index[i&lane.Last])
+	}
+	m.lock.LockStripes(stripes)
+	m.colour(lanes, index, lengths, micros, colours)
+	m.lock.UnlockStripes(stripes)
+}
+
+func (m *Meter) colour(lanes lane.List, index, lengths *lane.Column, micros float64, colours *lane.Column) {
 	for _, i := range lanes {
 		cost := uint64(1)
 		if m.bytes {
@@ -74,7 +101,6 @@ func (m *Meter) Execute(lanes lane.List, index, lengths *lane.Column, now int64,
 		}
 		colours[i&lane.Last] = uint64(colour)
 	}
-	m.lock.Unlock()
 }
 
 // fill counts tokens from time zero, as bmv2 does, so that fractions of a token are never lost.
@@ -115,7 +141,7 @@ func (m *Meter) Set(index int, rates []Rate) error {
 	if err := m.Check(rates); err != nil {
 		return err
 	}
-	m.store(index, rates)
+	m.post(index, index+1, rates)
 	return nil
 }
 
@@ -124,8 +150,8 @@ func (m *Meter) SetAll(rates []Rate) error {
 	if err := m.Check(rates); err != nil {
 		return err
 	}
-	for i := range m.size {
-		m.store(i, rates)
+	for first := 0; first < m.size; first += meterPiece {
+		m.post(first, min(first+meterPiece, m.size), rates)
 	}
 	return nil
 }
@@ -135,50 +161,81 @@ func (m *Meter) Clear(index int) error {
 	if err := checkIndex(index, m.size); err != nil {
 		return err
 	}
-	if m.Configured() > 0 {
-		m.store(index, nil)
+	if !m.isUnconfigured(index) {
+		m.post(index, index+1, nil)
 	}
 	return nil
 }
 
 // Reset takes every meter's rates away.
 func (m *Meter) Reset() {
-	for i := 0; i < m.size && m.Configured() > 0; i++ {
-		m.store(i, nil)
+	for first := 0; first < m.size && m.Configured() > 0; first += meterPiece {
+		m.post(first, min(first+meterPiece, m.size), nil)
 	}
 }
 
+// isUnconfigured reports that a meter has no rates, if that can be known without waiting for a task.
+func (m *Meter) isUnconfigured(index int) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.workers.Done(m.posted) && (m.configured.Load() == 0 || m.at(index)[0].rate == 0)
+}
+
 // Configured returns how many meters have rates.
-func (m *Meter) Configured() int { return int(m.configured.Load()) }
+func (m *Meter) Configured() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.workers.Finish(m.posted)
+	return int(m.configured.Load())
+}
 
 // Rates returns a meter's rates, or none if it is unconfigured.
 func (m *Meter) Rates(index int) ([]Rate, error) {
 	if err := checkIndex(index, m.size); err != nil || m.Configured() == 0 {
 		return nil, err
 	}
+	defer m.workers.Pace(lineCost)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.workers.Finish(m.posted) // packets change neither rate nor burst
 	var rates []Rate
-	m.lock.Lock()
-	defer m.lock.Unlock()
-	for _, b := range m.at(index) {
-		if b.rate != 0 {
+	buckets := m.at(index)
+	for i := range buckets {
+		if b := &buckets[i]; b.rate != 0 {
 			rates = append(rates, Rate{math.Float64frombits(^b.rate), b.burst})
 		}
 	}
 	return rates, nil
 }
 
-func (m *Meter) store(index int, rates []Rate) {
+// post has a worker give rates, or none, to the meters from first up to end.
+func (m *Meter) post(first, end int, rates []Rate) {
+	rates = slices.Clone(rates)
+	defer m.workers.Pace(taskCost + time.Duration((end-first)*m.rates*4)*wordCost)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.posted = m.workers.Post(func() { m.store(first, end, rates) })
+	if end-first > 1 {
+		m.workers.Finish(m.posted) // or long tasks would pile up before a sleeping worker's next packet
+	}
+}
+
+func (m *Meter) store(first, end int, rates []Rate) {
 	m.lock.Lock()
-	defer m.lock.Unlock()
-	buckets := m.at(index)
-	if len(buckets) > 0 && buckets[0].rate != 0 {
-		clear(buckets)
-		m.configured.Add(-1)
+	change := int64(0)
+	for index := first; index < end; index++ {
+		buckets := m.at(index)
+		if len(buckets) > 0 && buckets[0].rate != 0 {
+			clear(buckets)
+			change--
+		}
+		for i, r := range rates {
+			buckets[i] = bucket{rate: ^math.Float64bits(r.PerMicrosecond), burst: r.Burst, tokens: r.Burst}
+		}
+		if len(rates) > 0 {
+			change++
+		}
 	}
-	for i, r := range rates {
-		buckets[i] = bucket{rate: ^math.Float64bits(r.PerMicrosecond), burst: r.Burst, tokens: r.Burst}
-	}
-	if len(rates) > 0 {
-		m.configured.Add(1)
-	}
+	m.configured.Add(change)
+	m.lock.Unlock()
 }

@@ -38,7 +38,7 @@ var algorithms = map[string]func() Func{
 	"hash_ex":                func() Func { return mixedFNV{} },
 	"toeplitz":               func() Func { return newToeplitz() },
 	"round_robin":            func() Func { return new(roundRobin) },
-	"round_robin_consistent": func() Func { return new(stickyRoundRobin) },
+	"round_robin_consistent": newStickyRoundRobin,
 }
 
 // Algorithms returns the names that New accepts, sorted.

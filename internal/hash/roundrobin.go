@@ -1,10 +1,10 @@
 package hash
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/spin"
 )
 
 // roundRobin ignores its input, and counts from 0.
@@ -23,9 +23,9 @@ func (r *roundRobin) SumWords(_ []*lane.Column, _ int, lanes lane.List, out *lan
 // by its 64-bit hash. Once it remembers stickyInputs, a new input's result is that hash, so that
 // results stay consistent and traffic cannot use up the memory.
 type stickyRoundRobin struct {
-	mu    sync.Mutex
+	lock  spin.Lock
 	seen  uint64
-	slots []stickySlot // open addressing; made on first use
+	slots []stickySlot // open addressing
 }
 
 type stickySlot struct{ hash, turn uint64 } // turn counts from 1; 0 marks a free slot
@@ -35,10 +35,9 @@ const (
 	stickyInputs = stickySlots / 4 * 3
 )
 
+func newStickyRoundRobin() Func { return &stickyRoundRobin{slots: make([]stickySlot, stickySlots)} }
+
 func (r *stickyRoundRobin) number(hash uint64) uint64 {
-	if r.slots == nil {
-		r.slots = make([]stickySlot, stickySlots)
-	}
 	for at := hash; ; at++ {
 		switch s := &r.slots[at%stickySlots]; {
 		case s.turn == 0 && r.seen == stickyInputs:
@@ -54,15 +53,15 @@ func (r *stickyRoundRobin) number(hash uint64) uint64 {
 }
 
 func (r *stickyRoundRobin) Sum(data []byte) uint64 {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	r.lock.Lock()
+	defer r.lock.Unlock()
 	return r.number(xxh64{}.Sum(data))
 }
 
 func (r *stickyRoundRobin) SumWords(words []*lane.Column, size int, lanes lane.List, out *lane.Column) {
 	xxh64{}.SumWords(words, size, lanes, out)
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	r.lock.Lock()
+	defer r.lock.Unlock()
 	for _, i := range lanes {
 		out[i&lane.Last] = r.number(out[i&lane.Last])
 	}

@@ -10,6 +10,7 @@ func TestStampWaitsOnlyForEarlierBatches(t *testing.T) {
 	d := rcu.New(2)
 	d.Reader(0).Enter()
 	s := d.Stamp()
+	d.Passed(s) // asking starts the stamp's epoch
 	d.Reader(1).Enter()
 	if d.Passed(s) {
 		t.Fatal("passed while an earlier batch was running")

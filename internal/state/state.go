@@ -10,6 +10,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/hash"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/rcu"
+	"github.com/bmx-switch/bmx/internal/spin"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
@@ -30,7 +31,7 @@ type Instance struct {
 	Counters     []*extern.Counter // nil for a direct one, which is its table's
 	Meters       []*extern.Meter   // nil for a direct one
 	Registers    []*extern.Register
-	RegisterLock *extern.Lock
+	RegisterLock *spin.Lock
 	Hashes       []hash.Func // by Calculation
 	ValueSets    []*extern.ValueSet
 	Digests      []*extern.Digest // by LearnList
@@ -49,14 +50,11 @@ func New(p *program.Program, c Config) (*Instance, error) {
 		start := time.Now()
 		c.Clock = func() int64 { return int64(time.Since(start)) }
 	}
-	inst := &Instance{Program: p, Config: c, RegisterLock: new(extern.Lock)}
-	for _, step := range []func() error{inst.makeHashes, inst.makeTables, inst.makeCounters, inst.makeMeters} {
+	inst := &Instance{Program: p, Config: c, RegisterLock: new(spin.Lock)}
+	for _, step := range []func() error{inst.makeHashes, inst.makeTables, inst.makeCounters, inst.makeMeters, inst.makeRegisters} {
 		if err := step(); err != nil {
 			return nil, err
 		}
-	}
-	for _, r := range p.Registers {
-		inst.Registers = append(inst.Registers, extern.NewRegister(r.Size, r.Width, inst.RegisterLock))
 	}
 	for _, v := range p.ValueSets {
 		inst.ValueSets = append(inst.ValueSets, extern.NewValueSet(v.Width))
@@ -103,7 +101,7 @@ func (inst *Instance) makeCounters() (err error) {
 		if c.Direct {
 			continue
 		}
-		if inst.Counters[i], err = extern.NewCounter(c.Size, inst.Config.Workers); err != nil {
+		if inst.Counters[i], err = extern.NewCounter(c.Size, inst.Config.RCU); err != nil {
 			return c.Place.Errorf("counter %s: %w", c.Name, err)
 		}
 	}
@@ -116,9 +114,21 @@ func (inst *Instance) makeMeters() (err error) {
 		if m.Direct {
 			continue
 		}
-		if inst.Meters[i], err = extern.NewMeter(m.Size, m.Rates, m.Bytes); err != nil {
+		if inst.Meters[i], err = extern.NewMeter(m.Size, m.Rates, m.Bytes, inst.Config.RCU); err != nil {
 			return m.Place.Errorf("meter %s: %w", m.Name, err)
 		}
+	}
+	return nil
+}
+
+func (inst *Instance) makeRegisters() error {
+	for i, spec := range inst.Program.Registers {
+		lock := inst.RegisterLock.Split(i, len(inst.Program.Registers))
+		r, err := extern.NewRegister(spec.Size, spec.Width, inst.Config.RCU, lock)
+		if err != nil {
+			return spec.Place.Errorf("register %s: %w", spec.Name, err)
+		}
+		inst.Registers = append(inst.Registers, r)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"iter"
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -10,12 +11,12 @@ import (
 
 func (t *Table) makeDirect() (err error) {
 	if t.Spec.Counted {
-		if t.counter, err = extern.NewCounter(t.size, t.config.Workers); err != nil {
+		if t.counter, err = extern.NewCounter(t.size, t.config.RCU); err != nil {
 			return err
 		}
 	}
 	if m := t.Spec.Meter; m != nil {
-		t.meter, err = extern.NewMeter(t.size, m.Rates, m.Bytes)
+		t.meter, err = extern.NewMeter(t.size, m.Rates, m.Bytes, t.config.RCU)
 	}
 	return err
 }
@@ -51,15 +52,34 @@ func (t *Table) ReadCounter(h Handle) (bytes, packets uint64, err error) {
 	return c.Bytes, c.Packets, err
 }
 
-// Counts calls f with each entry's direct counter, if the table has one. f must not use the table.
-func (t *Table) Counts(f func(Handle, extern.Count)) {
-	for next, more := uint32(0), t.counter != nil; more; {
-		next, more = t.visit(next, func(slot uint32) {
-			count, _ := t.counter.Read(int(slot))
-			f(t.handle(slot), count)
-		})
+// Counts yields each entry's direct counter, if the table has one. With reset it leaves each at zero, so
+// that every packet is either yielded or kept. It holds no lock while it yields.
+func (t *Table) Counts(reset bool) iter.Seq2[Handle, extern.Count] {
+	read := (*extern.Counter).Read
+	if reset {
+		read = (*extern.Counter).Take
+	}
+	return func(yield func(Handle, extern.Count) bool) {
+		var handles []Handle
+		var counts []extern.Count
+		for next, more := uint32(0), t.counter != nil; more; {
+			handles, counts = handles[:0], counts[:0]
+			next, more = t.visit(next, func(slot uint32) {
+				count, _ := read(t.counter, int(slot))
+				handles, counts = append(handles, t.handle(slot)), append(counts, count)
+			})
+			t.counter.Pace(len(counts))
+			for i, count := range counts {
+				if !yield(handles[i], count) {
+					return
+				}
+			}
+		}
 	}
 }
+
+// DirectCounter returns the counters by slot, or nil.
+func (t *Table) DirectCounter() *extern.Counter { return t.counter }
 
 // WriteCounter sets an entry's direct counter.
 func (t *Table) WriteCounter(h Handle, bytes, packets uint64) error {
@@ -68,20 +88,16 @@ func (t *Table) WriteCounter(h Handle, bytes, packets uint64) error {
 	})
 }
 
-// ResetCounters sets every entry's direct counter to zero.
-func (t *Table) ResetCounters() error {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.zeroCounters()
-	return t.checkCounted()
+// IncreaseCounter adds to an entry's direct counter.
+func (t *Table) IncreaseCounter(h Handle, by extern.Count) error {
+	return t.direct(t.checkCounted(), h, func(slot uint32) error { return t.counter.Increase(int(slot), by) })
 }
 
-func (t *Table) zeroCounters() {
-	if t.counter != nil {
-		for slot := range t.slots.from(0) {
-			t.zeroCounter(slot)
-		}
+// ResetCounters sets every entry's direct counter to zero.
+func (t *Table) ResetCounters() error {
+	for range t.Counts(true) {
 	}
+	return t.checkCounted()
 }
 
 func (t *Table) zeroCounter(slot uint32) { _ = t.counter.Write(int(slot), extern.Count{}) }

@@ -7,7 +7,6 @@ package table
 
 import (
 	"errors"
-	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -134,16 +133,9 @@ func (t *Table) publish() {
 	t.arena.Commit()
 }
 
-// await returns once every batch that started before a stamp has ended.
-func (t *Table) await(s rcu.Stamp) {
-	for !t.config.RCU.Passed(s) {
-		runtime.Gosched()
-	}
-}
-
 // settle comes before anything is taken away. A search looks in several places, one after another, so
 // a batch that began before an Add could otherwise find neither the new entry nor the one it replaces.
-func (t *Table) settle() { t.await(rcu.Stamp(t.lastAdd.Load())) }
+func (t *Table) settle() { t.config.RCU.Await(rcu.Stamp(t.lastAdd.Load())) }
 
 // Clear deletes every entry and keeps the default. Handles start again from 0.
 func (t *Table) Clear() error {
@@ -172,11 +164,10 @@ func (t *Table) clear() {
 // Reset puts the table back as it was when the program loaded.
 func (t *Table) Reset() {
 	t.ResetDefault()
+	_ = t.ResetCounters() // it may have none
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.Spec.ConstEntries {
-		t.zeroCounters()
-	} else {
+	if !t.Spec.ConstEntries {
 		t.clear()
 		_ = t.addInitialEntries() // New has added these once
 	}

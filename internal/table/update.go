@@ -10,7 +10,7 @@ func (t *Table) Add(e Entry) (Handle, error) {
 	return t.add(&e, false)
 }
 
-// Restore adds an entry that was saved, under e.Handle.
+// Restore adds an entry that was saved, under e.Handle and as idle as it was.
 func (t *Table) Restore(e Entry) error {
 	if err := t.checkMutable(); err != nil {
 		return err
@@ -41,6 +41,9 @@ func (t *Table) add(e *Entry, restore bool) (Handle, error) {
 	t.setRecord(slot, r.Record)
 	if t.Spec.Timeouts {
 		t.startTimeout(slot, e.Timeout)
+	}
+	if restore && t.Spec.Timeouts {
+		storeTime(t.lastHit(r.Record), t.config.Clock()-int64(e.Idle))
 	}
 	t.structure.Insert(r)
 	t.publish()
@@ -88,7 +91,7 @@ func (t *Table) occupy(slot, hash uint32, e *Entry) {
 		t.lengths[t.layout.prefix.length(t.key)]++
 	}
 	if t.counter != nil {
-		t.await(t.lastDelete)
+		t.config.RCU.Await(t.lastDelete)
 		t.zeroCounter(slot)
 	}
 }
