@@ -83,17 +83,21 @@ func (s actionSet) encode(o owner, body []uint64, a *program.Action, data [][]by
 
 // decode is the inverse of encode.
 func (s actionSet) decode(body []uint64) (*program.Action, [][]byte) {
-	a := s.list[body[0]&ActionMask]
-	data, limbs := make([][]byte, len(a.Params)), body[1:]
-	for i, p := range a.Params {
-		size := (p.Width + 7) / 8
-		data[i] = make([]byte, size)
-		for n := range size {
-			data[i][size-1-n] = byte(limbs[n/8] >> (n % 8 * 8))
-		}
-		limbs = limbs[(size+7)/8:]
-	}
+	a, data, _ := s.decodeInto([][]byte{}, nil, body)
 	return a, data
+}
+
+// decodeInto appends the parameters to data, and their bytes to room.
+func (s actionSet) decodeInto(data [][]byte, room []byte, body []uint64) (*program.Action, [][]byte, []byte) {
+	a, limbs := s.list[body[0]&ActionMask], body[1:]
+	for _, p := range a.Params {
+		size := (p.Width + 7) / 8
+		for n := size - 1; n >= 0; n-- {
+			room = append(room, byte(limbs[n/8]>>(n%8*8)))
+		}
+		data, limbs = append(data, slices.Clip(room[len(room)-size:])), limbs[(size+7)/8:]
+	}
+	return a, data, room
 }
 
 // bodyWords returns the length of the record that starts with a tag.

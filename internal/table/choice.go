@@ -117,7 +117,7 @@ func (p *Profile) choiceOf(to *Target) (*choice, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(g.shares) == 0 && !to.MayBeEmpty {
+	if len(g.members) == 0 && !to.MayBeEmpty {
 		return nil, p.refuse(EmptyGroup, "group %d is empty; add a member to it first", to.Handle)
 	}
 	return &g.choice, nil

@@ -46,7 +46,7 @@ type Entry struct {
 	Priority int
 	Target
 	Timeout  time.Duration // 0 for none
-	Idle     time.Duration // the time since the last hit, if the table supports timeouts; only given back
+	Idle     time.Duration // the time since the last hit, if the table supports timeouts; Add ignores it
 	Metadata []byte        // kept for the caller
 }
 
@@ -60,11 +60,14 @@ type Member struct {
 // Group is a group of an action selector. Its members are in the order of their handles.
 type Group struct {
 	Handle  Handle
-	Members []Share
+	Members []GroupMember
 }
 
-// Share is a member's place in a group.
-type Share struct {
+// GroupMember is a member's place in a group.
+type GroupMember struct {
 	Member Handle
 	Weight int // at least 1
 }
+
+// Share is the earlier name of GroupMember.
+type Share = GroupMember

@@ -12,11 +12,11 @@ const MaxGroupWeight = 1 << 20
 
 type group struct {
 	choice
-	shares []Share // by handle, which is the order that bmv2 chooses from
+	members []GroupMember // by handle, which is the order that bmv2 chooses from
 }
 
 func (g *group) find(member Handle) (int, bool) {
-	return slices.BinarySearchFunc(g.shares, member, func(s Share, h Handle) int { return cmp.Compare(s.Member, h) })
+	return slices.BinarySearchFunc(g.members, member, func(s GroupMember, h Handle) int { return cmp.Compare(s.Member, h) })
 }
 
 func (p *Profile) checkSelector() error {
@@ -53,7 +53,7 @@ func (p *Profile) addGroup(g Group) error {
 		return p.refuse(InvalidGroupHandle, "group handle %d is taken, or is beyond the limit of %d", g.Handle, slotMask)
 	}
 	added := new(group)
-	if err := p.setShares(g.Handle, added, slices.Clone(g.Members)); err != nil {
+	if err := p.setMembers(g.Handle, added, slices.Clone(g.Members)); err != nil {
 		return err
 	}
 	p.groups[g.Handle] = added
@@ -74,7 +74,7 @@ func (p *Profile) deleteGroup(h Handle) error {
 	if g.users > 0 {
 		return p.refuse(GroupStillUsed, "group %d is used by %d entries; delete or modify them first", h, g.users)
 	}
-	for _, s := range g.shares {
+	for _, s := range g.members {
 		delete(p.members[s.Member].groups, h)
 	}
 	p.withdraw(&g.choice)
@@ -85,23 +85,23 @@ func (p *Profile) deleteGroup(h Handle) error {
 
 // AddToGroup puts a member in a group, with weight 1.
 func (p *Profile) AddToGroup(member, group Handle) error {
-	return p.editGroup(member, group, func(shares []Share, _ int, _ bool) ([]Share, error) {
-		return append(shares, Share{member, 1}), nil
+	return p.editGroup(member, group, func(members []GroupMember, _ int, _ bool) ([]GroupMember, error) {
+		return append(members, GroupMember{member, 1}), nil
 	})
 }
 
 // RemoveFromGroup takes a member out of a group. Entries that lead to an empty group run no action.
 func (p *Profile) RemoveFromGroup(member, group Handle) error {
-	return p.editGroup(member, group, func(shares []Share, i int, found bool) ([]Share, error) {
+	return p.editGroup(member, group, func(members []GroupMember, i int, found bool) ([]GroupMember, error) {
 		if !found {
 			return nil, p.refuse(MemberNotInGroup, "member %d is not in group %d", member, group)
 		}
-		return slices.Delete(shares, i, i+1), nil
+		return slices.Delete(members, i, i+1), nil
 	})
 }
 
-// editGroup passes edit a copy of a group's shares, and the member's place among them.
-func (p *Profile) editGroup(member, h Handle, edit func(shares []Share, i int, found bool) ([]Share, error)) error {
+// editGroup passes edit a copy of a group's members, and the member's place among them.
+func (p *Profile) editGroup(member, h Handle, edit func(members []GroupMember, i int, found bool) ([]GroupMember, error)) error {
 	return p.update(func() error {
 		_, noMember := p.member(member)
 		g, noGroup := p.group(h)
@@ -109,46 +109,46 @@ func (p *Profile) editGroup(member, h Handle, edit func(shares []Share, i int, f
 			return err
 		}
 		i, found := g.find(member)
-		shares, err := edit(slices.Clone(g.shares), i, found)
+		members, err := edit(slices.Clone(g.members), i, found)
 		if err != nil {
 			return err
 		}
-		return p.setShares(h, g, shares)
+		return p.setMembers(h, g, members)
 	})
 }
 
 // SetGroup replaces all of a group's members at once.
-func (p *Profile) SetGroup(h Handle, members []Share) error {
+func (p *Profile) SetGroup(h Handle, members []GroupMember) error {
 	return p.update(func() error {
 		g, err := p.group(h)
 		if err != nil {
 			return err
 		}
-		return p.setShares(h, g, slices.Clone(members))
+		return p.setMembers(h, g, slices.Clone(members))
 	})
 }
 
-func (p *Profile) setShares(h Handle, g *group, shares []Share) error {
-	slices.SortFunc(shares, func(a, b Share) int { return cmp.Compare(a.Member, b.Member) })
-	if err := cmp.Or(p.checkShares(h, shares), p.checkRoom()); err != nil {
+func (p *Profile) setMembers(h Handle, g *group, members []GroupMember) error {
+	slices.SortFunc(members, func(a, b GroupMember) int { return cmp.Compare(a.Member, b.Member) })
+	if err := cmp.Or(p.checkMembers(h, members), p.checkRoom()); err != nil {
 		return err
 	}
-	for _, s := range g.shares {
+	for _, s := range g.members {
 		delete(p.members[s.Member].groups, h)
 	}
-	for _, s := range shares {
+	for _, s := range members {
 		m := p.members[s.Member]
 		if m.groups == nil {
 			m.groups = map[Handle]*group{}
 		}
 		m.groups[h] = g
 	}
-	g.shares = shares
+	g.members = members
 	p.offerMembers(g)
 	return nil
 }
 
-func (p *Profile) checkShares(h Handle, sorted []Share) error {
+func (p *Profile) checkMembers(h Handle, sorted []GroupMember) error {
 	left := MaxGroupWeight
 	for i, s := range sorted {
 		if _, err := p.member(s.Member); err != nil {
@@ -169,7 +169,7 @@ func (p *Profile) checkShares(h Handle, sorted []Share) error {
 // offerMembers lists each member as many times as its weight.
 func (p *Profile) offerMembers(g *group) {
 	var records []memory.Ref
-	for _, s := range g.shares {
+	for _, s := range g.members {
 		for range s.Weight {
 			records = append(records, p.members[s.Member].record)
 		}
@@ -188,7 +188,7 @@ func (p *Profile) Group(h Handle) (Group, error) {
 	if err != nil {
 		return Group{}, err
 	}
-	return Group{h, slices.Clone(g.shares)}, nil
+	return Group{h, slices.Clone(g.members)}, nil
 }
 
 // Groups returns the groups in the order of their handles.
@@ -196,7 +196,7 @@ func (p *Profile) Groups() (groups []Group) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for h := range p.groupSlots.from(0) {
-		groups = append(groups, Group{h, slices.Clone(p.groups[h].shares)})
+		groups = append(groups, Group{h, slices.Clone(p.groups[h].members)})
 	}
 	return groups
 }

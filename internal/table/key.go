@@ -97,13 +97,11 @@ func keepPrefix(b []byte, length int) {
 	}
 }
 
-// decode gives a stored key back as matches.
-func (l *layout) decode(key []byte) []program.Match {
-	key = bytes.Clone(key)
-	matches := make([]program.Match, len(l.fields))
+// decode appends a stored key as matches, which point into it.
+func (l *layout) decode(matches []program.Match, key []byte) []program.Match {
 	for i := range l.fields {
-		f, m := &l.fields[i], &matches[i]
-		m.Value = f.value(key)[:f.size:f.size]
+		f := &l.fields[i]
+		m := program.Match{Value: f.value(key)[:f.size:f.size]}
 		switch f.kind {
 		case program.MatchTernary:
 			m.Mask = f.second(key)[:f.size:f.size]
@@ -113,6 +111,7 @@ func (l *layout) decode(key []byte) []program.Match {
 			m.PrefixLen = f.length(key)
 		case program.MatchExact, program.MatchValid:
 		}
+		matches = append(matches, m)
 	}
 	return matches
 }
