@@ -55,10 +55,10 @@ func TestWaitersAreServedInOrder(t *testing.T) {
 
 func TestArraysHaveStripesOfTheirOwnWhileThereAreEnough(t *testing.T) {
 	for _, arrays := range []int{1, 2, 5, 63, 200} {
-		taken := spin.Other
+		taken := Other
 		for i := range arrays {
-			part := new(spin.Lock).Split(i, arrays)
-			if part.All()&spin.Other != 0 || arrays <= 63 && part.All()&taken != 0 || part.Of(uint64(i)*77)&part.All() == 0 {
+			part := new(Lock).Split(i, arrays)
+			if part.All()&Other != 0 || arrays <= 63 && part.All()&taken != 0 || part.Of(uint64(i)*77)&part.All() == 0 {
 				t.Errorf("array %d of %d has stripes %#x, and %#x are taken", i, arrays, part.All(), taken)
 			}
 			taken |= part.All()
