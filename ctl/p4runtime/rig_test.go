@@ -106,10 +106,14 @@ func (r *rig) plug(number uint32) {
 }
 
 func (r *rig) dial(options ...grpc.DialOption) p4v1.P4RuntimeClient {
+	return p4v1.NewP4RuntimeClient(r.connect(options...))
+}
+
+func (r *rig) connect(options ...grpc.DialOption) *grpc.ClientConn {
 	conn, err := grpc.NewClient(r.target, append([]grpc.DialOption{grpc.WithNoProxy(), grpc.WithTransportCredentials(insecure.NewCredentials())}, options...)...)
 	r.must(err)
 	r.Cleanup(func() { conn.Close() })
-	return p4v1.NewP4RuntimeClient(conn)
+	return conn
 }
 
 // config reads a program and its P4Info, whose names later messages then use.
@@ -183,12 +187,14 @@ func (r *rig) id(alias string) (id uint32) {
 // codesOf returns the code of each of a batch's n elements.
 func (r *rig) codesOf(err error, n int) []codes.Code {
 	r.Helper()
-	list, details := make([]codes.Code, n), status.Convert(err).Details()
+	list, details := make([]codes.Code, n), status.Convert(err).Proto().GetDetails()
 	if err != nil && (status.Code(err) != codes.Unknown || len(details) != n) {
 		r.Fatalf("the whole batch failed: %v", err)
 	}
 	for i, detail := range details {
-		list[i] = codes.Code(detail.(*p4v1.Error).CanonicalCode)
+		var e p4v1.Error
+		r.must(detail.UnmarshalTo(&e))
+		list[i] = codes.Code(e.CanonicalCode)
 	}
 	return list
 }

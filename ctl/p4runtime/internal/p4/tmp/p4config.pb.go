@@ -8,6 +8,7 @@
 package p4tmp
 
 import (
+	registry "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/registry"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -177,7 +178,9 @@ func file_p4_tmp_p4config_proto_init() {
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
+		TypeRegistry: registry.Types,
 		File: protoimpl.DescBuilder{
+			FileRegistry:  registry.Files,
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_tmp_p4config_proto_rawDesc), len(file_p4_tmp_p4config_proto_rawDesc)),
 			NumEnums:      0,

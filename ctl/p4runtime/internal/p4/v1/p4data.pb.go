@@ -8,6 +8,7 @@
 package p4v1
 
 import (
+	registry "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/registry"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
@@ -653,7 +654,9 @@ func file_p4_v1_p4data_proto_init() {
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
+		TypeRegistry: registry.Types,
 		File: protoimpl.DescBuilder{
+			FileRegistry:  registry.Files,
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_v1_p4data_proto_rawDesc), len(file_p4_v1_p4data_proto_rawDesc)),
 			NumEnums:      0,

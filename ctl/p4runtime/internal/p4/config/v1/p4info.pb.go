@@ -8,6 +8,7 @@
 package p4config
 
 import (
+	registry "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/registry"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	anypb "google.golang.org/protobuf/types/known/anypb"
@@ -2754,7 +2755,9 @@ func file_p4_config_v1_p4info_proto_init() {
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
+		TypeRegistry: registry.Types,
 		File: protoimpl.DescBuilder{
+			FileRegistry:  registry.Files,
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_config_v1_p4info_proto_rawDesc), len(file_p4_config_v1_p4info_proto_rawDesc)),
 			NumEnums:      6,
