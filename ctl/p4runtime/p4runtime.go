@@ -1,5 +1,6 @@
 // Package p4runtime serves P4Runtime 1.4 over gRPC, as simple_switch_grpc does. It is a front of
-// package ctl: what a controller writes here, commands and Thrift see, and the other way round.
+// package ctl: what a controller writes here, commands and Thrift see, and the other way round. The
+// same address serves gNMI, for the state of the ports, and gRPC reflection.
 package p4runtime
 
 import (
@@ -13,10 +14,15 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+	reflectionv1 "google.golang.org/grpc/reflection/grpc_reflection_v1"
+	reflectionv1alpha "google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/gnmi"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/registry"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/service"
 )
 
@@ -76,11 +82,20 @@ func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 	}
 	s.grpc = grpc.NewServer(options...)
 	s.service.Register(s.grpc)
+	gnmi.Register(s.grpc, (*device.Device)(sw), c.CPUPort)
+	registerReflection(s.grpc)
 	go func() {
 		defer close(s.served)
 		_ = s.grpc.Serve(listener) // it outlasts passing errors, and ends with Close
 	}()
 	return s, nil
+}
+
+// registerReflection offers both versions of reflection, since grpc_cli knows only the older.
+func registerReflection(server *grpc.Server) {
+	options := reflection.ServerOptions{Services: server, DescriptorResolver: registry.Files}
+	reflectionv1.RegisterServerReflectionServer(server, reflection.NewServerV1(options))
+	reflectionv1alpha.RegisterServerReflectionServer(server, reflection.NewServer(options))
 }
 
 func resolve(address string) (network, resolved string) {
