@@ -1,6 +1,8 @@
 package device
 
 import (
+	"sync/atomic"
+
 	"github.com/bmx-switch/bmx/ctl/internal/names"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -17,6 +19,7 @@ type Program struct {
 	Names Names
 
 	compiled       *engine.Program
+	annex          atomic.Pointer[func() []byte]
 	tableActions   []*names.Index[*program.Action]
 	profileActions []*names.Index[*program.Action]
 }
