@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -23,7 +24,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/gnmi"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/v1model"
-	"github.com/bmx-switch/bmx/examples"
 )
 
 // rig is device 7, which runs the wire between the ports p1 and p2, and has the CPU port 9.
@@ -48,7 +48,7 @@ func newRig(t *testing.T) *rig {
 	var err error
 	r.engine, err = engine.New(engine.Config{Architectures: []engine.Architecture{v1model.New(v1model.Config{})}})
 	r.must(err)
-	wire, err := examples.Files.ReadFile("wire/wire.json")
+	wire, err := os.ReadFile("../../../examples/wire/wire.json")
 	r.must(err)
 	r.must(r.engine.Load(wire))
 	for _, number := range []uint32{1, 2, 9} {
