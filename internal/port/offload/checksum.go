@@ -2,8 +2,10 @@ package offload
 
 import (
 	"encoding/binary"
+	"hash/crc32"
 	"math/bits"
 
+	"github.com/bmx-switch/bmx/internal/hash"
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
@@ -22,7 +24,7 @@ func FinishAll(pkts []packet.Packet) {
 	}
 }
 
-// suspect decides for TCP and UDP straight after an IP header, and leaves the rest to Finish.
+// suspect decides for TCP, UDP and SCTP straight after an IP header, and leaves the rest to Finish.
 func suspect(frame *[shortest + packet.Slack]byte) bool {
 	type fromEtherType = [2 + 40 + 20]byte
 	h := (*fromEtherType)(frame[12:])
@@ -49,10 +51,12 @@ func suspect(frame *[shortest + packet.Slack]byte) bool {
 	}
 	switch unfinished := fold(pseudo + uint64(protocol)); protocol {
 	case protoTCP:
-		return be.Uint16(transport[16:]) == unfinished
+		return be.Uint16(transport[tcpChecksum:]) == unfinished
 	case protoUDP:
 		port := be.Uint16(transport[2:])
-		return be.Uint16(transport[6:]) == unfinished || port == portVXLAN || port == portGeneve || port == portLinuxVXLAN
+		return be.Uint16(transport[udpChecksum:]) == unfinished || port == portVXLAN || port == portGeneve || port == portLinuxVXLAN
+	case protoSCTP:
+		return be.Uint32(transport[sctpChecksum:]) == 0
 	case protoIPv4, protoIPv6, protoGRE, protoHopByHop, protoRouting, protoOptions:
 		return true
 	}
@@ -65,50 +69,41 @@ func halves(data []byte) uint64 {
 	return word>>32 + word&0xffffffff
 }
 
-// Finish finishes a TCP or UDP checksum that holds just the sum of the pseudo-header, which is how
-// Linux leaves it for the hardware. Any other checksum, right or wrong, stays as it is.
+// Finish finishes a checksum that is as Linux leaves it for the hardware: the sum of the pseudo-header
+// in TCP and UDP, and 0 in SCTP. Any other checksum, right or wrong, stays as it is.
 func Finish(frame []byte) {
 	var layers [maxLayers]layer
 	for n := parse(frame, &layers); n > 0; n-- {
-		if l := &layers[n-1]; l.unfinished(frame) {
+		switch l := &layers[n-1]; {
+		case l.unfinished(frame):
 			FinishAt(frame[:l.end], l.payload, l.checksumAt()-l.payload)
 			return // the sender computed the outer ones for the finished packet
+		case l.protocol == protoSCTP && l.end-l.payload >= sctpChecksum+4 && be.Uint32(frame[l.payload+sctpChecksum:]) == 0:
+			FinishAt(frame[:l.end], l.payload, sctpChecksum)
+			return
 		}
 	}
 }
 
-// FinishAt finishes the checksum at that offset in the TCP or UDP header that starts at start.
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// FinishAt finishes the checksum at that offset in the header that starts at start. Linux does not
+// say which kind it is, but only SCTP has its own at that place.
 func FinishAt(frame []byte, start, offset int) {
-	const inUDP, inTCP = 6, 16
-	if offset != inUDP && offset != inTCP || start+offset+2 > len(frame) {
-		return
+	switch at := start + offset; {
+	case offset == sctpChecksum && at+4 <= len(frame):
+		clear(frame[at : at+4])
+		binary.LittleEndian.PutUint32(frame[at:], crc32.Checksum(frame[start:], castagnoli))
+	case at+2 > len(frame):
+	case offset == udpChecksum:
+		be.PutUint16(frame[at:], nonZero(^fold(sum(frame[start:]))))
+	default:
+		be.PutUint16(frame[at:], ^fold(sum(frame[start:])))
 	}
-	checksum := ^fold(sum(frame[start:]))
-	if checksum == 0 && offset == inUDP {
-		checksum = 0xffff // 0 would mean that there is none
-	}
-	be.PutUint16(frame[start+offset:], checksum)
 }
 
-// sum returns a number, far below 2^64, that folds to the ones' complement sum of data.
-func sum(data []byte) uint64 {
-	var total, carry uint64
-	for ; len(data) >= 32; data = data[32:] {
-		total, carry = bits.Add64(total, binary.LittleEndian.Uint64(data), carry)
-		total, carry = bits.Add64(total, binary.LittleEndian.Uint64(data[8:]), carry)
-		total, carry = bits.Add64(total, binary.LittleEndian.Uint64(data[16:]), carry)
-		total, carry = bits.Add64(total, binary.LittleEndian.Uint64(data[24:]), carry)
-	}
-	// Summing in the other byte order gives the same sum with its bytes swapped.
-	total = uint64(bits.ReverseBytes16(fold(total>>32 + total&0xffffffff + carry)))
-	for ; len(data) >= 4; data = data[4:] {
-		total += uint64(be.Uint32(data))
-	}
-	for i, b := range data {
-		total += uint64(b) << (8 * (1 - i&1))
-	}
-	return total
-}
+// sum returns the ones' complement sum of data, in a type that has room to add many of them.
+func sum(data []byte) uint64 { return uint64(hash.OnesSum(data)) }
 
 func fold(sum uint64) uint16 {
 	word := uint32((sum + bits.RotateLeft64(sum, 32)) >> 32)

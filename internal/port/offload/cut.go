@@ -5,26 +5,50 @@ import (
 	"github.com/bmx-switch/bmx/internal/port/loss"
 )
 
-// Cutter cuts a packet that stands for many into the segments that a wire would have carried. The
-// frame given to a Start method must stay as it is while the cutter is busy.
+// Cutter cuts a super-packet into the segments that a wire would have carried. The frame that it
+// starts on must stay as it is while the cutter is busy.
 type Cutter struct {
-	frame   []byte
-	layers  [maxLayers]layer
-	depth   int
-	headers int // bytes before the data
-	size    int // of each segment's data
-	done    int // bytes of data cut so far
+	template template
+	rest     []byte // the data that is still to cut
+	index    int    // of the next segment
+	origin   origin
+}
+
+// Admit does for a frame all that its header leaves to do, and puts copies of what results in dst,
+// which has room for one at least. Segments that do not fit are left for Cut.
+func (c *Cutter) Admit(cache *packet.Cache, h Header, frame []byte, dst []packet.Packet, lost *loss.Counts) int {
+	switch {
+	case h.Super() && h.Unfinished() && c.Start(frame, int(h.ChecksumStart), int(h.SegmentSize)),
+		h.Super() && !h.Unfinished() && c.StartInnermost(frame, int(h.SegmentSize)):
+		return c.Cut(cache, dst, lost)
+	case h.Unfinished():
+		FinishAt(frame, int(h.ChecksumStart), int(h.ChecksumOffset))
+	}
+	p, ok := cache.From(frame)
+	switch {
+	case ok:
+		*originOf(p) = 0
+		dst[0] = p
+		return 1
+	case len(frame) > packet.MaxLen:
+		lost.Add(loss.TooLong, 1)
+	default:
+		lost.Add(loss.NoBuffer, 1)
+	}
+	return 0
 }
 
 // Start begins on a frame whose segments each take size bytes of data after the TCP or UDP header
 // at transport. It reports whether it found that header.
 func (c *Cutter) Start(frame []byte, transport, size int) bool {
-	for depth := parse(frame, &c.layers); depth > 0; depth-- {
-		if c.layers[depth-1].payload == transport {
-			return c.findData(frame, depth) && c.begin(frame, size)
-		}
-	}
-	return false
+	depth := parseTo(frame, transport, &c.template.layers)
+	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, size)
+}
+
+// StartInnermost is Start for callers who were not told where the TCP or UDP header is.
+func (c *Cutter) StartInnermost(frame []byte, size int) bool {
+	depth := parse(frame, &c.template.layers)
+	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, size)
 }
 
 // StartAbove begins on a TCP packet with an unfinished checksum that is too long for the MTU. It
@@ -33,90 +57,57 @@ func (c *Cutter) StartAbove(frame []byte, mtu int) bool {
 	if len(frame) <= mtu {
 		return false
 	}
-	depth := parse(frame, &c.layers)
+	t := &c.template
+	depth := parse(frame, &t.layers)
 	if depth == 0 {
 		return false
 	}
-	outer, inner := &c.layers[0], &c.layers[depth-1]
+	outer, inner := &t.layers[0], &t.layers[depth-1]
 	return outer.end-outer.ip > mtu && inner.protocol == protoTCP && inner.unfinished(frame) &&
-		c.findData(frame, depth) && c.begin(frame, mtu-(c.headers-outer.ip))
-}
-
-func (c *Cutter) findData(frame []byte, depth int) bool {
-	l := &c.layers[depth-1]
-	if l.checksumAt() == 0 {
-		return false
-	}
-	c.depth, c.headers = depth, l.payload+8
-	if l.protocol == protoTCP {
-		c.headers = l.payload + max(20, int(frame[l.payload+12]>>4)*4)
-	}
-	return c.headers < l.end
+		t.findData(frame, depth) && c.begin(frame, mtu-(len(t.headers)-outer.ip))
 }
 
 func (c *Cutter) begin(frame []byte, size int) bool {
-	if size > 0 {
-		c.frame, c.size, c.done = frame[:c.layers[c.depth-1].end], size, 0
+	if size <= 0 {
+		return false
 	}
-	return size > 0
+	t := &c.template
+	t.prepare(size)
+	c.rest, c.index, c.origin = frame[len(t.headers):t.inner().end], 0, newOrigin()
+	return true
 }
 
 // Busy reports whether segments are left.
-func (c *Cutter) Busy() bool { return c.frame != nil }
+func (c *Cutter) Busy() bool { return len(c.rest) > 0 }
+
+// Left returns the number of segments that are left.
+func (c *Cutter) Left() int {
+	if !c.Busy() {
+		return 0
+	}
+	return (len(c.rest) + c.template.size - 1) / c.template.size
+}
 
 // Cut puts the next segments in dst, until that is full or none is left.
 func (c *Cutter) Cut(cache *packet.Cache, dst []packet.Packet, lost *loss.Counts) (n int) {
-	for n < len(dst) && c.Busy() {
-		rest := c.frame[c.headers+c.done:]
-		data := rest[:min(c.size, len(rest))]
-		last := len(data) == len(rest)
-		if p, ok := cache.New(c.headers + len(data)); ok {
-			segment := p.Bytes()
-			copy(segment[copy(segment, c.frame[:c.headers]):], data)
-			c.adjust(segment, last)
-			dst[n] = p
-			n++
-		} else {
+	t := &c.template
+	for ; n < len(dst) && c.Busy(); c.index++ {
+		data := c.rest[:min(t.size, len(c.rest))]
+		c.rest = c.rest[len(data):]
+		p, ok := cache.New(len(t.headers) + len(data))
+		if !ok {
 			lost.Add(loss.NoBuffer, 1)
+			continue
 		}
-		c.done += len(data)
-		if last {
-			c.frame = nil
+		copy(p.Bytes()[len(t.headers):], data)
+		s := segment{index: c.index, size: len(data), dataSum: sum(data)}
+		if l := t.inner(); !c.Busy() && l.protocol == protoTCP {
+			s.ending = t.headers[l.payload+tcpFlags] & (tcpFIN | tcpPSH)
 		}
+		t.stamp(p.Bytes(), s)
+		*originOf(p) = c.origin
+		dst[n] = p
+		n++
 	}
 	return n
-}
-
-// adjust makes the copied headers true of one segment. It starts inside, since an outer checksum
-// covers the inner headers.
-func (c *Cutter) adjust(segment []byte, last bool) {
-	for i := c.depth - 1; i >= 0; i-- {
-		l := &c.layers[i]
-		ip, transport := segment[l.ip:], segment[l.payload:]
-		if ip[0]>>4 == 4 {
-			be.PutUint16(ip[2:], uint16(len(ip)))
-			be.PutUint16(ip[4:], be.Uint16(ip[4:])+uint16(c.done/c.size))
-			be.PutUint16(ip[10:], 0)
-			be.PutUint16(ip[10:], ^fold(sum(segment[l.ip:l.payload])))
-		} else {
-			be.PutUint16(ip[4:], uint16(len(ip)-40))
-		}
-		switch l.protocol {
-		case protoTCP:
-			const fin, push, windowReduced = 0x01, 0x08, 0x80
-			be.PutUint32(transport[4:], be.Uint32(transport[4:])+uint32(c.done))
-			if !last {
-				transport[13] &^= fin | push
-			}
-			if c.done > 0 {
-				transport[13] &^= windowReduced
-			}
-		case protoUDP:
-			be.PutUint16(transport[4:], uint16(len(transport)))
-		}
-		if at := l.checksumAt(); at != 0 && (l.protocol == protoTCP || be.Uint16(segment[at:]) != 0) {
-			be.PutUint16(segment[at:], l.pseudoSum(len(segment)))
-			FinishAt(segment, l.payload, at-l.payload)
-		}
-	}
 }

@@ -1,5 +1,6 @@
 // Package offload does the work that a sending host left to hardware which a virtual interface does
-// not have: it finishes checksums, and cuts oversized TCP and UDP packets into segments.
+// not have. It finishes checksums, cuts super-packets into segments, and joins those again on their way
+// out. A super-packet is one TCP or UDP packet of up to 64 KB that stands for many (TSO, GSO, GRO).
 package offload
 
 import "encoding/binary"
@@ -20,6 +21,7 @@ const (
 	protoRouting  = 43
 	protoGRE      = 47
 	protoOptions  = 60
+	protoSCTP     = 132
 
 	portVXLAN      = 4789
 	portGeneve     = 6081
@@ -50,6 +52,33 @@ func parse(frame []byte, layers *[maxLayers]layer) int {
 		at, next = l.tunnel(frame)
 	}
 	return maxLayers
+}
+
+// parseTo is parse for a frame whose innermost layer is known to carry a header at transport. It
+// returns 0 if there is no such layer.
+func parseTo(frame []byte, transport int, layers *[maxLayers]layer) int {
+	depth := parse(frame, layers)
+	for depth > 0 && layers[depth-1].payload > transport {
+		depth--
+	}
+	outside, end := 14, len(frame)
+	if depth > 0 {
+		if layers[depth-1].payload == transport {
+			return depth
+		}
+		outside, end = layers[depth-1].payload+8, layers[depth-1].end
+	}
+	// The way in leads through headers that parse does not know, such as MPLS or VXLAN on another port.
+	// They are the same in every segment, so it is enough to find the IP header that follows them.
+	for at := transport - 20; depth < maxLayers && at >= max(outside, transport-60); at -= 4 {
+		for _, etherType := range [...]uint16{etherIPv4, etherIPv6} {
+			if l, ok := parseIP(frame, at, etherType); ok && l.payload == transport && l.end == end {
+				layers[depth] = l
+				return depth + 1
+			}
+		}
+	}
+	return 0
 }
 
 // parseIP skips an Ethernet header with its tags, if there is one, and reads the IP header. It
@@ -96,7 +125,7 @@ func (l *layer) tunnel(frame []byte) (at int, etherType uint16) {
 		return l.payload, etherIPv4
 	case l.protocol == protoIPv6:
 		return l.payload, etherIPv6
-	case l.protocol == protoGRE && len(h) >= 4 && h[0]&^0x20 == 0: // a key at most
+	case l.protocol == protoGRE && len(h) >= 4 && h[0]&^greHasKey == 0:
 		return l.payload + 4 + int(h[0]>>3), be.Uint16(h[2:])
 	case l.protocol == protoUDP && len(h) >= 16:
 		switch be.Uint16(h[2:]) {
@@ -113,9 +142,9 @@ func (l *layer) tunnel(frame []byte) (at int, etherType uint16) {
 func (l *layer) checksumAt() int {
 	switch size := l.end - l.payload; {
 	case l.protocol == protoTCP && size >= 20:
-		return l.payload + 16
+		return l.payload + tcpChecksum
 	case l.protocol == protoUDP && size >= 8:
-		return l.payload + 6
+		return l.payload + udpChecksum
 	}
 	return 0
 }

@@ -1,4 +1,4 @@
-// Package ring is what both kinds of socket need to share memory with the kernel: typed views of a
+// Package ring is what ports need to share memory with the kernel or a peer: typed views of a
 // mapping, system calls that take its addresses, and a lock for a ring with several writers.
 package ring
 
@@ -38,21 +38,4 @@ func Option[T any](fd, level, name int) (value T, err error) {
 		err = errno
 	}
 	return value, err
-}
-
-// The calls below never block, so they skip the Go scheduler, which would give the worker's
-// processor away whenever a batch takes the kernel more than a few microseconds.
-
-// WakeSend tells the kernel to look at a socket's transmit ring.
-func WakeSend(fd int) unix.Errno {
-	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)
-	return errno
-}
-
-// Receive reads one packet and returns its whole length, even if that is more than len(dst). With
-// no dst, it tells the kernel to look at an AF_XDP socket's fill ring.
-func Receive(fd int, dst []byte) (int, unix.Errno) {
-	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(dst))),
-		uintptr(len(dst)), unix.MSG_DONTWAIT|unix.MSG_TRUNC, 0, 0)
-	return int(n), errno
 }
