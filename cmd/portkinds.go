@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/port/tap"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -18,6 +19,11 @@ var portKinds = map[string]portKind{
 	"auto":      interfaceWith(xdp.Auto),
 	"af_xdp":    interfaceWith(xdp.AFXDP),
 	"af_packet": interfaceWith(xdp.AFPacket),
+	"tap":       openTap,
+}
+
+func openTap(name string, options xdp.Options) (engine.Port, error) {
+	return tap.Open(name, tap.Options{Log: options.Log})
 }
 
 // interfaceWith opens a network interface with that I/O, whatever --io says.

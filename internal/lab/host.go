@@ -47,6 +47,10 @@ func (h *Host) Plug() error {
 	if err := Connect(End{h.Namespace, HostInterface, h.MAC}, End{h.lab.Switch, h.Port, nil}, h.Wire); err != nil {
 		return err
 	}
+	return h.configure()
+}
+
+func (h *Host) configure() error {
 	link, err := h.Link(HostInterface)
 	if err != nil {
 		return err

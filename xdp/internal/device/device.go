@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/namespace"
 )
 
 // ErrGone means that no interface has the name.
@@ -54,26 +55,7 @@ func (d *Device) Close() {
 }
 
 // Within runs f in the interface's namespace. That takes no privilege if the thread is there.
-func (d *Device) Within(f func() error) error {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	home, err := netns.Get()
-	if err != nil {
-		return f()
-	}
-	defer home.Close()
-	if home.Equal(d.namespace) {
-		return f()
-	}
-	if err := netns.Set(d.namespace); err != nil {
-		return fmt.Errorf("entering the interface's network namespace: %w", err)
-	}
-	err = f()
-	if netns.Set(home) != nil {
-		runtime.LockOSThread() // no other goroutine may inherit a thread that is still away
-	}
-	return err
-}
+func (d *Device) Within(f func() error) error { return namespace.Within(d.namespace, f) }
 
 // State is what matters to a port about its interface.
 type State struct {
