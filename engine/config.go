@@ -65,6 +65,10 @@ type Config struct {
 	Profile    bool     // time each part of a program, for Program.Profile
 	// Log gets what the program logs. Workers call it, and the message is good only during the call.
 	Log func(message []byte)
+
+	// Predecessor is set by package ctl/takeover. The switch then has that one's frames and clock, and
+	// starts paused.
+	Predecessor *Predecessor
 }
 
 // The shares of the pool. An AF_XDP port pins all of it, so it is no larger than need be.
@@ -118,6 +122,10 @@ func (c *Config) pool() packet.Config {
 	}
 	pool.Small = max(ports, leastPortFrames) + c.QueueFrames + c.Workers*workerFrames
 	pool.Large = c.capacity() + leastPortFrames + c.Workers*workerFrames
+	pool.Shared, pool.Huge = c.Mode == Background, ports > 0 && len(c.Ports) > 0
+	if old := c.Predecessor; old != nil && old.Memory != nil {
+		pool.File, pool.Small, pool.WithinPages = old.Memory, old.Frames, old.WithinPages
+	}
 	return pool
 }
 

@@ -138,6 +138,9 @@ func (w *worker) loop() {
 // napLength returns how long the worker may sleep if nothing wakes it.
 func (w *worker) napLength(pending bool, idle time.Duration) time.Duration {
 	nap := forever
+	if w.view.paused {
+		return nap
+	}
 	due, stalled := w.queues.Due()
 	if due != tm.Never {
 		nap = time.Duration(due - w.sw.Now())
@@ -158,14 +161,13 @@ func (w *worker) sleep(nap time.Duration) {
 		return
 	}
 	a.fds = append(a.fds[:0], unix.PollFd{Fd: int32(a.eventfd), Events: unix.POLLIN})
-	open := w.enter()
-	if open {
+	if w.enter() {
 		for _, e := range w.ends {
 			a.fds = e.PollFDs(a.fds)
 		}
 	}
 	w.reader.Exit()
-	if !open {
+	if w.view.closed {
 		return
 	}
 	var timeout *unix.Timespec

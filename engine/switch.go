@@ -59,6 +59,8 @@ type view struct {
 	// queueFrames is how many packets may wait in small frames.
 	queueFrames int
 	closed      bool
+	// While draining, workers receive nothing. While paused, they touch no packet and no port.
+	draining, paused bool
 }
 
 // New makes a switch. It drops every packet until it has a program.
@@ -107,7 +109,10 @@ func assemble(c Config) (*Switch, error) {
 	if s.pool, err = packet.NewPool(size); err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{ends: make([][]*end, c.Workers), queueFrames: s.queueFrames(nil)})
+	s.view.Store(&view{ends: make([][]*end, c.Workers), queueFrames: s.queueFrames(nil), paused: c.Predecessor != nil})
+	if c.Predecessor != nil {
+		s.skipped.Store(monotonic() - c.Predecessor.Started)
+	}
 	s.notes = make([]note, s.pool.Frames())
 	s.tm.SetCapacity(c.capacity())
 	for id := range c.Workers {

@@ -87,14 +87,14 @@ func (s *Switch) Step(worker int) (busy bool) {
 	return s.config.Mode == Stepped && s.workers[worker].round().moved
 }
 
-// enter starts a round, unless the switch has closed.
+// enter starts a round, unless the switch has closed or is paused.
 func (w *worker) enter() bool {
 	w.reader.Enter()
 	if v := w.sw.view.Load(); v != w.view {
 		w.view, w.recent, w.ends = v, [recentPorts]outlet{}, v.ends[w.id]
 	}
 	w.ranks = 0
-	return !w.view.closed
+	return !w.view.closed && !w.view.paused
 }
 
 // round gives a turn to everything that can have work. Queues come first, so that a packet that
@@ -106,7 +106,7 @@ func (w *worker) round() (o outcome) {
 			w.serveBacklog()
 			o.moved = true
 		}
-		o.received = w.receive()
+		o.received = !w.view.draining && w.receive()
 		o.moved = o.moved || o.received
 		for _, e := range w.ends {
 			o.pending = e.Service(w.cache) || o.pending

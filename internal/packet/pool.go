@@ -1,7 +1,9 @@
 package packet
 
 import (
+	"errors"
 	"fmt"
+	"os"
 
 	"golang.org/x/sys/unix"
 
@@ -31,6 +33,11 @@ type Config struct {
 	// WithinPages gives each small frame a page of its own. Zero-copy drivers need that, because
 	// they reject a chunk that crosses into a page that is not physically adjacent.
 	WithinPages bool
+	// Shared puts the small frames in a file, so that they can pass to another process. Huge asks for
+	// that file to be in huge pages from the start, which suits frames that rings will pin anyway.
+	Shared, Huge bool
+	// File, if set, is the Share of another process's pool with the same Small and WithinPages.
+	File *os.File
 }
 
 // Pool is the frames of one switch. All its workers and ports share it, so a packet crosses from
@@ -38,6 +45,7 @@ type Config struct {
 type Pool struct {
 	mapping           []byte
 	umem              []byte
+	file              *os.File // behind umem, or nil
 	starts            []uint64
 	small             Frame
 	stride            uint64
@@ -51,6 +59,9 @@ func NewPool(c Config) (*Pool, error) {
 		p.stride = pageSize
 	}
 	umemSize := (c.Small*int(p.stride) + pageSize - 1) &^ (pageSize - 1)
+	if c.Shared || c.File != nil {
+		umemSize = (umemSize + hugePage - 1) &^ (hugePage - 1)
+	}
 	var err error
 	p.mapping, err = unix.Mmap(-1, 0, hugePage+umemSize+c.Large*largeStride,
 		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
@@ -61,6 +72,10 @@ func NewPool(c Config) (*Pool, error) {
 	// Only hints. Large frames are used sparsely, so huge pages would waste memory there.
 	_ = unix.Madvise(p.mapping, unix.MADV_NOHUGEPAGE)
 	_ = unix.Madvise(p.umem, unix.MADV_HUGEPAGE)
+
+	if err := p.share(c); err != nil {
+		return nil, errors.Join(err, p.Close())
+	}
 
 	base := lane.Address(&p.umem[0])
 	for f := range uint64(c.Small) {
@@ -77,7 +92,12 @@ func NewPool(c Config) (*Pool, error) {
 }
 
 // Close unmaps the frames. No packet may be in use.
-func (p *Pool) Close() error { return unix.Munmap(p.mapping) }
+func (p *Pool) Close() error {
+	if p.file != nil {
+		_ = p.file.Close()
+	}
+	return unix.Munmap(p.mapping)
+}
 
 // UMEM returns the memory of the small frames.
 func (p *Pool) UMEM() []byte { return p.umem }
