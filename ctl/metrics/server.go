@@ -18,6 +18,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 )
 
@@ -53,7 +54,7 @@ func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 		return nil, fmt.Errorf("cannot serve metrics on %q: it has no port from 0 to 65535; write PORT or HOST:PORT", c.Addr)
 	}
-	listener, err := net.Listen("tcp", net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port))
+	listener, err := accept.Listen("tcp", net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port))
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve metrics: %w; choose another address", err)
 	}

@@ -51,7 +51,7 @@ func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 		return nil, fmt.Errorf("cannot serve Thrift: %w", err)
 	}
 	address := net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port)
-	listener, err := net.Listen("tcp", address)
+	listener, err := accept.Listen("tcp", address)
 	if err != nil {
 		if cause, ok := errors.AsType[syscall.Errno](err); ok {
 			err = cause

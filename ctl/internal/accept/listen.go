@@ -6,10 +6,17 @@ import (
 	"net"
 	"os"
 	"syscall"
+
+	"github.com/bmx-switch/bmx/internal/handover"
 )
 
-// Listen is net.Listen, except that it replaces a Unix socket that a dead process left behind.
+// Listen is net.Listen, except that it replaces a Unix socket that a dead process left behind, and
+// that the listener passes from process to process in a take-over.
 func Listen(network, address string) (net.Listener, error) {
+	return handover.Listen(network, address, func() (net.Listener, error) { return listen(network, address) })
+}
+
+func listen(network, address string) (net.Listener, error) {
 	listener, err := net.Listen(network, address)
 	if network != "unix" || !errors.Is(err, syscall.EADDRINUSE) {
 		return listener, err
