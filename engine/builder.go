@@ -155,7 +155,7 @@ func (b *Builder) DequeueDepth() jit.Value { return b.egressInput("DequeueDepth"
 func (b *Builder) Drop(reason string) {
 	why, err := drop.Named(reason)
 	b.err = cmp.Or(b.err, err)
-	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).dropLanes(lanes, why) })
+	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).batch.drop(lanes.Mask, why) })
 }
 
 // Unicast puts the packet in a port's queue of that priority. As in bmv2, a packet for a port that
@@ -176,21 +176,23 @@ func (b *Builder) Mirror(session, priority jit.Value) {
 func (b *Builder) toQueue(call string, kind targetKind, target, priority jit.Value) {
 	b.place(call, false)
 	b.Exit(b.layout.egress, func(batch *jit.Batch, lanes jit.Lanes, args []*jit.Column) {
-		host(batch).exitToQueue(kind, lanes, args[0], args[1])
+		host(batch).batch.exitToQueue(kind, lanes, args[0], args[1])
 	}, target, priority)
 }
 
 // Send transmits the packet on OutPort. It belongs in Egress.
 func (b *Builder) Send() {
 	b.place("Send", true)
-	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).exits.sent |= lanes.Mask })
+	b.Exit(jit.NoStage, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).batch.exitToPort(lanes.Mask) })
 }
 
 // Loop makes the packet go on in another stage, to resubmit or recirculate it. It counts towards
 // LoopLimit.
 func (b *Builder) Loop(to jit.Stage) {
 	b.checkDestination("Loop", to)
-	b.Exit(to, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) { host(batch).exitToStage(to, lanes.Mask) })
+	b.Exit(to, func(batch *jit.Batch, lanes jit.Lanes, _ []*jit.Column) {
+		host(batch).batch.exitToStage(to, lanes.Mask)
+	})
 }
 
 // Clone starts a copy of the packet, as it is now, in another stage, if the session exists. The
@@ -198,7 +200,7 @@ func (b *Builder) Loop(to jit.Stage) {
 func (b *Builder) Clone(session jit.Value, to jit.Stage) {
 	b.checkDestination("Clone", to)
 	b.Fork(to, func(batch *jit.Batch, lanes jit.Lanes, args []*jit.Column) {
-		host(batch).clone(to, lanes.List, args[0])
+		host(batch).recirculator.clone(to, lanes.List, args[0])
 	}, session)
 }
 

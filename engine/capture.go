@@ -7,13 +7,14 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
 const (
-	captureRing = 4 << 20
+	captureRingSize = 4 << 20
 	// A record is the time in 8 bytes, the length in 4, the direction in 1, and then the frame.
 	recordHeader = 13
 )
@@ -25,18 +26,23 @@ type Captured struct {
 	Data []byte
 }
 
-// Capture copies a port's frames into a bounded ring, for one reader. A reader that falls behind loses
-// frames, and never holds up a worker for longer than the copy of one.
+// Capture copies a port's frames into bounded rings, for one reader. A reader that falls behind loses
+// frames, and never holds up a worker.
 type Capture struct {
-	sw     *Switch
-	device *device
-	ready  chan struct{}
+	sw       *Switch
+	device   *device
+	rings    []captureRing // by worker
+	ready    chan struct{}
+	finished atomic.Bool
+	reading  sync.Mutex // workers never take it
+}
 
-	mu            sync.Mutex
-	ring          []byte
-	read, written uint64 // bytes ever; written-read is at most the ring's length
-	lost          uint64
-	finished      bool
+// captureRing has one writer and one reader, so neither needs a lock.
+type captureRing struct {
+	data          []byte
+	read, written atomic.Uint64 // bytes ever; written-read is at most the ring's size
+	lost          atomic.Uint64
+	_             [64]byte
 }
 
 // Capture starts copying the frames that pass a port, in both directions.
@@ -51,7 +57,10 @@ func (s *Switch) Capture(port uint32) (*Capture, error) {
 	case !exists:
 		return nil, fmt.Errorf("port %d: %w", port, ErrNoPort)
 	}
-	c := &Capture{sw: s, device: v.devices[at], ready: make(chan struct{}, 1), ring: make([]byte, captureRing)}
+	c := &Capture{sw: s, device: v.devices[at], ready: make(chan struct{}, 1), rings: make([]captureRing, len(s.workers))}
+	for i := range c.rings {
+		c.rings[i].data = make([]byte, captureRingSize)
+	}
 	list := []*Capture{c}
 	if others := c.device.captures.Load(); others != nil {
 		list = slices.Concat(*others, list)
@@ -60,7 +69,7 @@ func (s *Switch) Capture(port uint32) (*Capture, error) {
 	return c, nil
 }
 
-// Close stops the copying. Next still returns what is in the ring.
+// Close stops the copying. Next still returns what has been copied.
 func (c *Capture) Close() {
 	c.sw.mu.Lock()
 	defer c.sw.mu.Unlock()
@@ -75,9 +84,7 @@ func (c *Capture) Close() {
 }
 
 func (c *Capture) finish() {
-	c.mu.Lock()
-	c.finished = true
-	c.mu.Unlock()
+	c.finished.Store(true)
 	c.signal()
 }
 
@@ -88,12 +95,16 @@ func (c *Capture) signal() {
 	}
 }
 
-// Next waits for the next frame. It returns io.EOF once the capture or its port has closed and the
-// ring is empty.
+// Next waits for the next frame. It returns io.EOF once the capture or its port has closed and no frame
+// is left.
 func (c *Capture) Next(ctx context.Context) (Captured, error) {
 	for {
-		if frame, ok, err := c.pop(); ok || err != nil {
-			return frame, err
+		finished := c.finished.Load() // before the rings, so that the last frames are not missed
+		if frame, ok := c.pop(); ok {
+			return frame, nil
+		}
+		if finished {
+			return Captured{}, io.EOF
 		}
 		select {
 		case <-c.ready:
@@ -105,65 +116,82 @@ func (c *Capture) Next(ctx context.Context) (Captured, error) {
 
 // Buffered reports whether a frame is waiting for Next.
 func (c *Capture) Buffered() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.read != c.written
-}
-
-// Lost returns how many frames found the ring full.
-func (c *Capture) Lost() uint64 {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.lost
-}
-
-func (c *Capture) pop() (frame Captured, ok bool, err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.read == c.written {
-		if c.finished {
-			err = io.EOF
+	for i := range c.rings {
+		if !c.rings[i].empty() {
+			return true
 		}
-		return frame, false, err
 	}
-	var header [recordHeader]byte
-	c.get(header[:])
-	frame.Time = time.Unix(0, int64(binary.LittleEndian.Uint64(header[:])))
-	frame.Data, frame.Out = make([]byte, binary.LittleEndian.Uint32(header[8:])), header[12] != 0
-	c.get(frame.Data)
-	return frame, true, nil
+	return false
 }
 
-func (c *Capture) get(data []byte) {
-	n := copy(data, c.ring[c.read%captureRing:])
-	copy(data[n:], c.ring)
-	c.read += uint64(len(data))
+// Lost returns how many frames found no room.
+func (c *Capture) Lost() (frames uint64) {
+	for i := range c.rings {
+		frames += c.rings[i].lost.Load()
+	}
+	return frames
 }
 
-func (c *Capture) put(data []byte) {
-	n := copy(c.ring[c.written%captureRing:], data)
-	copy(c.ring, data[n:])
-	c.written += uint64(len(data))
+// pop takes the oldest frame that any worker has copied.
+func (c *Capture) pop() (Captured, bool) {
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	var oldest *captureRing
+	var frame Captured
+	var length uint32
+	for i := range c.rings {
+		r := &c.rings[i]
+		if r.empty() {
+			continue
+		}
+		var header [recordHeader]byte
+		r.get(header[:], r.read.Load())
+		at := time.Unix(0, int64(binary.LittleEndian.Uint64(header[:])))
+		if oldest == nil || at.Before(frame.Time) {
+			oldest, length = r, binary.LittleEndian.Uint32(header[8:])
+			frame = Captured{Time: at, Out: header[12] != 0}
+		}
+	}
+	if oldest == nil {
+		return Captured{}, false
+	}
+	frame.Data = make([]byte, length)
+	oldest.get(frame.Data, oldest.read.Load()+recordHeader)
+	oldest.read.Add(recordHeader + uint64(length))
+	return frame, true
 }
 
-func capture(captures []*Capture, pkts []packet.Packet, out bool) {
+func (r *captureRing) empty() bool { return r.read.Load() == r.written.Load() }
+
+func (r *captureRing) get(data []byte, at uint64) {
+	n := copy(data, r.data[at%captureRingSize:])
+	copy(data[n:], r.data)
+}
+
+func (r *captureRing) put(data []byte, at uint64) (end uint64) {
+	n := copy(r.data[at%captureRingSize:], data)
+	copy(r.data, data[n:])
+	return at + uint64(len(data))
+}
+
+func capture(captures []*Capture, worker int, pkts []packet.Packet, out bool) {
 	var header [recordHeader]byte
 	binary.LittleEndian.PutUint64(header[:], uint64(time.Now().UnixNano()))
 	if out {
 		header[12] = 1
 	}
 	for _, c := range captures {
-		c.mu.Lock()
+		r := &c.rings[worker]
+		at, limit := r.written.Load(), r.read.Load()+captureRingSize
 		for _, p := range pkts {
-			if c.written-c.read+recordHeader+uint64(p.Len) > captureRing {
-				c.lost++
+			if at+recordHeader+uint64(p.Len) > limit {
+				r.lost.Add(1)
 				continue
 			}
 			binary.LittleEndian.PutUint32(header[8:], p.Len)
-			c.put(header[:])
-			c.put(p.Bytes())
+			at = r.put(p.Bytes(), r.put(header[:], at))
 		}
-		c.mu.Unlock()
+		r.written.Store(at)
 		c.signal()
 	}
 }

@@ -1,9 +1,8 @@
 // Package engine is the switch: its workers, its ports, and the program that it runs.
 //
 // A worker takes a batch from its ports and runs it to completion, in the order that the program's
-// Architecture gave a Builder. The files follow a packet: worker.go receives it, exits.go takes it
-// back from the compiled program, forward.go sends it straight on, and queued.go, replicate.go and
-// loop.go deal with the packets that wait, are copied or go round again.
+// Architecture gave a Builder. worker.go follows a packet from port to port, and is the place to start
+// reading.
 package engine
 
 import (

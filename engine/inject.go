@@ -6,9 +6,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lane"
-	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/tm"
 )
 
@@ -32,13 +30,10 @@ func (s *Switch) Inject(frames ...Frame) ([]Frame, error) {
 	w := s.workers[0]
 	for batch := range slices.Chunk(frames, lane.Width) {
 		w.enter()
-		n := 0
 		for _, f := range batch {
-			n = w.copyIn(f, n)
+			w.receiver.copyIn(f, w.view)
 		}
-		if n > 0 {
-			w.ingress(n)
-		}
+		w.ingress()
 		w.reader.Exit()
 		w.runDry()
 	}
@@ -53,7 +48,7 @@ func (w *worker) runDry() {
 		if w.round().moved {
 			continue
 		}
-		due, _ := w.queues.Due()
+		due, _ := w.queuer.due()
 		if due == tm.Never {
 			return
 		}
@@ -80,34 +75,4 @@ func (s *Switch) Post(ctx context.Context, f Frame) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// receivePosted never waits: only this worker takes from the channel.
-func (w *worker) receivePosted() {
-	n := 0
-	for range min(len(w.sw.posted), lane.Width) {
-		n = w.copyIn(<-w.sw.posted, n)
-	}
-	if n > 0 {
-		w.ingress(n)
-	}
-}
-
-// copyIn puts a frame in lane n of the hand, or counts why it cannot, and returns the next free lane.
-func (w *worker) copyIn(f Frame, n int) int {
-	p, ok := w.cache.From(f.Data)
-	if !ok {
-		why := drop.NoBuffer
-		if len(f.Data) > packet.MaxLen {
-			why = drop.TooLong
-		}
-		w.counts.received.Add(1)
-		w.counts.drops[why].Add(1)
-		return n
-	}
-	w.hand.Packets[n], w.arrivals = p, append(w.arrivals, arrival{f.Port, uint8(n + 1)})
-	if at, exists := w.view.find(f.Port); exists {
-		w.arrived(w.ends[at], n, n+1)
-	}
-	return n + 1
 }

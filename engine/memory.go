@@ -122,11 +122,11 @@ func (p *MemoryPort) TryReceive() (frame []byte, ok bool) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ok = len(p.unread) > 0
-	if ok {
-		frame, p.unread = p.unread[0], p.unread[1:]
+	if len(p.unread) == 0 {
+		return nil, false
 	}
-	return frame, ok
+	frame, p.unread = p.unread[0], p.unread[1:]
+	return frame, true
 }
 
 func (p *MemoryPort) take(pkt packet.Packet) []byte {
@@ -135,7 +135,8 @@ func (p *MemoryPort) take(pkt packet.Packet) []byte {
 	p.cache.Free(pkt.Frame)
 	p.cache.Flush()
 	p.mu.Unlock()
-	if a := p.attachment.Load(); len(p.out) >= memoryRing/2 {
+	if len(p.out) >= memoryRing/2 {
+		a := p.attachment.Load()
 		for worker := range a.Workers {
 			a.Wake(worker) // one may be waiting for this room
 		}

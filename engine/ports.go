@@ -28,15 +28,15 @@ type device struct {
 	number      uint32
 	port        Port
 	queues      *tm.Port
-	frames      int   // its share of the pool
-	noFrames    bool  // there were too few, and it does without
-	firstWorker int   // who receives from its first queue
-	ends        []end // by worker
+	frames      int        // its share of the pool
+	noFrames    bool       // there were too few, and it does without
+	firstWorker int        // who receives from its first queue
+	endpoints   []endpoint // by worker
 	captures    atomic.Pointer[[]*Capture]
 }
 
-// end is one worker's end of a device, and what has passed it.
-type end struct {
+// endpoint is one worker's access to a device, and what has passed it.
+type endpoint struct {
 	packet.Endpoint
 	device                                          *device
 	rxPackets, rxBytes, txPackets, txBytes, txDrops tally.Count
@@ -111,9 +111,9 @@ func (s *Switch) connect(d *device) error {
 	if len(endpoints) != len(s.workers) {
 		return fmt.Errorf("port %d: it has %d endpoints for %d workers", d.number, len(endpoints), len(s.workers))
 	}
-	d.ends = make([]end, len(endpoints))
+	d.endpoints = make([]endpoint, len(endpoints))
 	for i, e := range endpoints {
-		d.ends[i].Endpoint, d.ends[i].device = e, d
+		d.endpoints[i].Endpoint, d.endpoints[i].device = e, d
 	}
 	return nil
 }
@@ -159,10 +159,10 @@ func (s *Switch) detach(number uint32) (*device, error) {
 
 func (s *Switch) setDevices(devices []*device) {
 	var byQueue []*device
-	ends := make([][]*end, len(s.workers))
+	endpoints := make([][]*endpoint, len(s.workers))
 	for _, d := range devices {
-		for worker := range ends {
-			ends[worker] = append(ends[worker], &d.ends[worker])
+		for worker := range endpoints {
+			endpoints[worker] = append(endpoints[worker], &d.endpoints[worker])
 		}
 		for len(byQueue) <= d.queues.Index() {
 			byQueue = append(byQueue, nil)
@@ -170,7 +170,7 @@ func (s *Switch) setDevices(devices []*device) {
 		byQueue[d.queues.Index()] = d
 	}
 	s.publish(func(v *view) {
-		v.devices, v.ends, v.byQueue, v.queueFrames = devices, ends, byQueue, s.queueFrames(devices)
+		v.devices, v.endpoints, v.byQueue, v.queueFrames = devices, endpoints, byQueue, s.queueFrames(devices)
 	})
 }
 

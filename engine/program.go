@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/state"
 	"github.com/bmx-switch/bmx/jit"
@@ -21,18 +22,18 @@ type Program struct {
 	owner        *Switch
 	architecture Architecture
 	instance     *state.Instance
-	fast         *variant
-	traced       atomic.Pointer[variant] // compiled when first needed
-	serial       uint32                  // above 0; the tag of its queued packets that have no note
-	used         bool                    // swapped in or discarded; under owner.mu
+	fast         *compilation
+	traced       atomic.Pointer[compilation] // compiled when first needed
+	serial       uint32                      // above 0; the tag of its queued packets that have no metadata
+	used         bool                        // swapped in or discarded; under owner.mu
 
 	// parked counts its packets that outlast a round, in queues or looping. A worker raises it
 	// before it parks one, and lowers it when it has finished with the packet and its copies.
 	parked atomic.Int64
 }
 
-// variant is one compilation of a program. A parked packet can go on only in the one that parked it.
-type variant struct {
+// compilation is a program as code, with or without tracing. A parked packet can go on only in the one that parked it.
+type compilation struct {
 	program *Program
 	code    *jit.Code
 	batches []*jit.Batch // by worker
@@ -83,9 +84,9 @@ func (s *Switch) Prepare(model *program.Program) (*Program, error) {
 	return p, nil
 }
 
-func (p *Program) compile(traced bool) (*variant, error) {
+func (p *Program) compile(traced bool) (*compilation, error) {
 	s, c := p.owner, &p.owner.config
-	v := &variant{program: p, traced: traced}
+	v := &compilation{program: p, traced: traced}
 	options := jit.Options{
 		Pool: s.pool, Seed: c.Seed, LegacyStacks: c.LegacyStacks, Skip: c.SkipPasses, Log: c.Log,
 		Trace: traced, Profile: c.Profile && !traced,
@@ -97,10 +98,10 @@ func (p *Program) compile(traced bool) (*variant, error) {
 	}
 	v.findReads(v.code)
 	for _, w := range s.workers {
-		b := v.code.NewBatch(w.id, w.cache)
+		b := v.code.NewBatch(w.id, w.accounts.cache)
 		b.Host = w
 		if traced {
-			b.Tracer = w.record
+			b.Tracer = w.batch.record
 		}
 		v.batches = append(v.batches, b)
 	}
@@ -153,6 +154,29 @@ func (s *Switch) tagged(tag uint32) *Program {
 	return programs[slices.IndexFunc(programs, func(p *Program) bool { return p.serial == tag })]
 }
 
+// programRefs is the share of Program.parked that a batch of packets holds until it has been finished.
+type programRefs struct {
+	n        int
+	programs [lane.Width]*Program
+	packets  [lane.Width]uint8
+}
+
+func (r *programRefs) add(p *Program, packets int) {
+	if r.n == 0 || r.programs[r.n-1] != p {
+		r.programs[r.n] = p
+		r.n++
+	}
+	r.packets[r.n-1] += uint8(packets)
+}
+
+func (r *programRefs) release() {
+	for i, p := range r.programs[:r.n] {
+		p.parked.Add(-int64(r.packets[i]))
+		r.programs[i], r.packets[i] = nil, 0
+	}
+	r.n = 0
+}
+
 // reap releases the old programs that no packet needs any more. The caller holds s.mu.
 func (s *Switch) reap() {
 	old := s.view.Load()
@@ -172,13 +196,13 @@ func (s *Switch) reap() {
 	}
 }
 
-// release frees the compiled code. Stale notes may still point at the variants, so those let go of
+// release frees the compiled code. Stale metadata may still point at the compilations, so those let go of
 // all that they hold.
 func (p *Program) release() {
-	for _, v := range []*variant{p.fast, p.traced.Load()} {
+	for _, v := range []*compilation{p.fast, p.traced.Load()} {
 		if v != nil {
 			v.code.Close()
-			*v = variant{}
+			*v = compilation{}
 		}
 	}
 }

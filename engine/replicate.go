@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"math"
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/drop"
@@ -9,130 +10,171 @@ import (
 	"github.com/bmx-switch/bmx/tm"
 )
 
-const (
-	// maxDepartures is far above what a batch and its clones come to, unless they multiply for ever.
-	maxDepartures = 4096
-	// A flood whose copies are cloned or recirculated pauses to let those go first, once this many have
-	// gathered. Pauses nest only so deep.
-	pauseAt   = 2 * lane.Width
-	maxPauses = 3
-)
+// maxOriginals is far above what a batch and its clones come to, unless they multiply for ever.
+const maxOriginals = 4096
 
-// departure is a packet that is parked for egress, and has not met the traffic manager yet.
-type departure struct {
+// replicator is the packet replication engine. It parks the packets that have left ingress, and gives
+// them back in the order of arrival, with a copy for each replica of a group or a session.
+type replicator struct {
+	sw       *Switch
+	batch    *inFlight
+	accounts *accounts
+
+	originals []original
+	keys      []uint64 // for each original, its sequence number above its index, so that words sort them
+	taken     int      // the originals below this belong to fan-outs that are under way
+}
+
+// original is a packet that is parked for egress, and has not been replicated yet.
+type original struct {
 	packet   packet.Packet
 	target   uint32
 	kind     targetKind
 	priority uint8
 }
 
-// parkDepartures parks the lanes that have left for the queues, to be sent in order by settle.
-func (w *worker) parkDepartures() {
-	good := w.dropBadPriorities(w.exits.anyQueued())
+// fanOut is how far some originals have been replicated. One may pause while a later one runs.
+type fanOut struct {
+	first int      // of its originals
+	keys  []uint64 // of those that have not been started
+
+	// The original that is being copied. The last replica takes its frame.
+	copying  bool
+	original original
+	metadata metadata
+	replicas []tm.Replica
+	last     tm.Replica
+}
+
+func (r *replicator) init(s *Switch, b *inFlight, a *accounts) {
+	*r = replicator{
+		sw: s, batch: b, accounts: a,
+		originals: make([]original, 0, maxOriginals), keys: make([]uint64, maxOriginals),
+	}
+}
+
+// parked returns how many originals wait for a fan-out.
+func (r *replicator) parked() int { return len(r.originals) - r.taken }
+
+// park takes the lanes that the last stage sent to the queues.
+func (r *replicator) park() {
+	b := r.batch
+	good := b.dropBadPriorities(b.exits.anyQueued(), r.sw.tm.Queues())
 	if good == 0 {
 		return
 	}
-	w.takeNotes()
-	w.batch.Save(w.code.egress, w.list(good))
-	groups, sessions := w.exits.queued[toGroup], w.exits.queued[toSession]
-	for _, i := range w.list(good).List {
-		p, n, at := w.batch.Packet(i), &w.notes[i], len(w.leaving)
-		if at == maxDepartures {
-			w.dropParked(p, n.trace, drop.LoopLimit)
+	b.needMetadata()
+	b.exec.Save(b.code.egress, b.list(good))
+	groups, sessions := b.exits.queued[toGroup], b.exits.queued[toSession]
+	for _, i := range b.list(good).List {
+		p, m, at := b.exec.Packet(i), &b.metadata[i], len(r.originals)
+		if at == maxOriginals {
+			r.accounts.drop(p, m.trace, drop.LoopLimit)
 			continue
 		}
 		kind := toGroup*targetKind(groups>>i&1) + toSession*targetKind(sessions>>i&1)
-		w.sw.notes[p.Frame], w.turns[at] = *n, uint64(n.rank)<<32|uint64(at)
-		w.leaving = append(w.leaving, departure{p, uint32(w.target[i]), kind, uint8(w.hand.Priority[i])})
+		r.sw.parked[p.Frame] = *m
+		r.keys[at] = uint64(m.sequence)<<32 | uint64(at)
+		r.originals = append(r.originals, original{p, uint32(b.target[i]), kind, uint8(b.Priority[i])})
 	}
 }
 
-// settle finishes all that a batch has caused. Every stage before the queues runs first, and then
-// egress in the order of arrival, so that registers there see what they would see without batches.
-// The departures below base belong to floods that have paused.
-func (w *worker) settle(base, pauses int) {
-	for {
-		for len(w.next) > 0 {
-			w.runWave()
-		}
-		if len(w.leaving) == base {
-			return
-		}
-		turns := w.turns[base:len(w.leaving)]
-		slices.Sort(turns)
-		w.hand.N = 0
-		for _, turn := range turns {
-			w.replicate(w.leaving[uint32(turn)], pauses)
-		}
-		w.sendReplicas(pauses)
-		w.leaving = w.leaving[:base]
-	}
+// begin starts a fan-out of the originals that wait.
+func (r *replicator) begin() fanOut {
+	f := fanOut{first: r.taken, keys: r.keys[r.taken:len(r.originals)]}
+	slices.Sort(f.keys)
+	r.taken = len(r.originals)
+	return f
 }
 
-// replicate adds a departure's copies to the hand. The last one takes the original frame.
-func (w *worker) replicate(d departure, pauses int) {
-	n := w.sw.notes[d.packet.Frame]
-	var replicas []tm.Replica
-	last, hasLast := tm.Replica{Port: d.target}, d.kind == toPort
-	switch d.kind {
+// end forgets a fan-out's originals. Egress parks none, so no other lies above them.
+func (r *replicator) end(f *fanOut) { r.originals, r.taken = r.originals[:f.first], f.first }
+
+// next fills the batch with a fan-out's next replicas, ready for egress, and returns their lanes.
+func (r *replicator) next(f *fanOut) lane.Mask {
+	b := r.batch
+	b.N = 0
+	for b.N < lane.Width && (f.copying || r.startNext(f)) {
+		if b.N > 0 && b.metadata[0].code != f.metadata.code {
+			break // a batch runs one compilation
+		}
+		r.copy(f)
+	}
+	if b.N == 0 {
+		return 0
+	}
+	b.hasMetadata = true
+	code := b.metadata[0].code
+	return b.restore(code, code.egress, b.N)
+}
+
+// startNext moves on to the next original that has any replica, and reports whether there is one.
+func (r *replicator) startNext(f *fanOut) bool {
+	for !f.copying && len(f.keys) > 0 {
+		f.original, f.keys = r.originals[uint32(f.keys[0])], f.keys[1:]
+		f.metadata = r.sw.parked[f.original.packet.Frame]
+		f.copying = r.findReplicas(f)
+		if !f.copying {
+			r.accounts.drop(f.original.packet, f.metadata.trace, drop.EmptyGroup)
+		}
+	}
+	return f.copying
+}
+
+// findReplicas looks up where the original goes, and reports whether that is anywhere.
+func (r *replicator) findReplicas(f *fanOut) bool {
+	target := f.original.target
+	f.replicas, f.last = nil, tm.Replica{Port: target}
+	hasPort := false
+	switch f.original.kind {
+	case toPort:
+		return true
 	case toGroup:
-		replicas = w.sw.tm.Replicas(d.target)
+		f.replicas = r.sw.tm.Replicas(target)
 	case toSession:
-		session, _ := w.sw.tm.Session(d.target)
+		session, _ := r.sw.tm.Session(target)
 		if session.HasGroup {
-			replicas = w.sw.tm.Replicas(session.Group)
+			f.replicas = r.sw.tm.Replicas(session.Group)
 		}
-		last.Port, hasLast, n.truncate = session.Port, session.HasPort, truncation(session.Truncate)
+		f.last.Port, hasPort = session.Port, session.HasPort
+		f.metadata.truncate = uint16(min(session.Truncate, math.MaxUint16))
 	}
-	switch k := len(replicas) - 1; {
-	case k >= 0 && hasLast:
-		last.RID = replicas[k].RID // as in bmv2, the port's copy keeps the group's last RID
-	case k >= 0:
-		last, replicas = replicas[k], replicas[:k]
-	case !hasLast:
-		w.dropParked(d.packet, n.trace, drop.EmptyGroup)
-		return
+	switch k := len(f.replicas) - 1; {
+	case k < 0:
+		return hasPort
+	case hasPort:
+		f.last.RID = f.replicas[k].RID // as in bmv2, the port's copy keeps the group's last RID
+	default:
+		f.last, f.replicas = f.replicas[k], f.replicas[:k]
 	}
+	return true
+}
 
-	if w.hand.N > 0 && w.notes[0].code != n.code {
-		w.sendReplicas(pauses)
-	}
-	batch := n.code.batches[w.id]
-	for _, r := range replicas {
-		p, ok := batch.Duplicate(n.code.egress, d.packet)
+// copy adds the original's replicas to the batch, as far as there are lanes.
+func (r *replicator) copy(f *fanOut) {
+	b, code := r.batch, f.metadata.code
+	exec := code.batches[b.worker]
+	for ; len(f.replicas) > 0 && b.N < lane.Width; f.replicas = f.replicas[1:] {
+		p, ok := exec.Duplicate(code.egress, f.original.packet)
 		if !ok {
-			w.dropCopy(&n, drop.NoBuffer)
+			r.accounts.dropCopy(&f.metadata, drop.NoBuffer)
 			continue
 		}
-		w.counts.copied.Add(1)
-		copied := n
-		copied.trace = n.forkTrace()
-		w.addReplica(p, &copied, r, d.priority, pauses)
+		r.accounts.copied.Add(1)
+		r.add(f, p, f.replicas[0], f.metadata.forkTrace())
 	}
-	w.addReplica(d.packet, &n, last, d.priority, pauses)
-}
-
-func (w *worker) addReplica(p packet.Packet, n *note, r tm.Replica, priority uint8, pauses int) {
-	i := w.hand.N & lane.Last
-	w.hand.Packets[i], w.hand.Priority[i], w.target[i] = p, uint64(priority), uint64(r.Port)
-	w.notes[i] = *n
-	w.notes[i].replica, w.notes[i].rank = r.RID, w.nextRank()
-	w.hand.N++
-	if w.hand.N == lane.Width {
-		w.sendReplicas(pauses)
+	if b.N < lane.Width {
+		r.add(f, f.original.packet, f.last, f.metadata.trace)
+		f.copying = false
 	}
 }
 
-// sendReplicas forwards the packets in hand, and empties it.
-func (w *worker) sendReplicas(pauses int) {
-	if w.hand.N == 0 {
-		return
-	}
-	w.use(w.notes[0].code)
-	w.noted = true
-	w.forward(w.batch.Restore(w.code.egress, w.hand.Packets[:w.hand.N]), true)
-	if len(w.next) >= pauseAt && pauses < maxPauses {
-		w.settle(len(w.leaving), pauses+1)
-	}
-	w.hand.N = 0
+func (r *replicator) add(f *fanOut, p packet.Packet, to tm.Replica, t *Trace) {
+	b := r.batch
+	i := b.N & lane.Last
+	b.Packets[i], b.Priority[i], b.target[i] = p, uint64(f.original.priority), uint64(to.Port)
+	m := &b.metadata[i]
+	*m = f.metadata
+	m.trace, m.replica, m.sequence = t, to.RID, b.nextSequence()
+	b.N++
 }

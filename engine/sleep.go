@@ -26,11 +26,11 @@ const (
 	forever     = time.Duration(tm.Never)
 )
 
-// alarm wakes a sleeping worker. The worker sets asleep and then runs one more round before it sleeps;
-// others make their change and then ring. So either that round sees the change, or ring sees asleep.
-type alarm struct {
+// sleeper lets an idle worker sleep. The worker sets asleep and then runs one more round before it sleeps;
+// others make their change and then call wake. So either that round sees the change, or wake sees asleep.
+type sleeper struct {
 	asleep atomic.Bool
-	// closing keeps ring off a descriptor that is being closed. Workers have stopped by then, so they
+	// closing keeps wake off a descriptor that is being closed. Workers have stopped by then, so they
 	// never wait for it.
 	closing sync.RWMutex
 	open    bool
@@ -39,25 +39,25 @@ type alarm struct {
 	timeout unix.Timespec
 }
 
-func (a *alarm) ring() {
-	if a.asleep.Load() && a.asleep.Swap(false) && a.closing.TryRLock() {
-		if a.open {
+func (s *sleeper) wake() {
+	if s.asleep.Load() && s.asleep.Swap(false) && s.closing.TryRLock() {
+		if s.open {
 			var one [8]byte
 			binary.NativeEndian.PutUint64(one[:], 1)
-			_, _ = unix.Write(a.eventfd, one[:]) // fails only if it is ringing already
+			_, _ = unix.Write(s.eventfd, one[:]) // fails only if a wake-up is pending already
 		}
-		a.closing.RUnlock()
+		s.closing.RUnlock()
 	}
 }
 
-func (a *alarm) close() error {
-	a.closing.Lock()
-	defer a.closing.Unlock()
-	if !a.open {
+func (s *sleeper) close() error {
+	s.closing.Lock()
+	defer s.closing.Unlock()
+	if !s.open {
 		return nil
 	}
-	a.open = false
-	return unix.Close(a.eventfd)
+	s.open = false
+	return unix.Close(s.eventfd)
 }
 
 // start gives each worker its goroutine.
@@ -67,7 +67,7 @@ func (s *Switch) start() error {
 		if err != nil {
 			return fmt.Errorf("worker %d: eventfd: %w", w.id, err)
 		}
-		w.alarm.eventfd, w.alarm.open = fd, true
+		w.sleeper.eventfd, w.sleeper.open = fd, true
 		pinned := make(chan error)
 		s.running.Go(func() {
 			err := w.pin()
@@ -105,7 +105,7 @@ func (w *worker) loop() {
 	var lastReceived, lastMoved time.Duration
 	var since outcome // what has happened since the time was read
 	for {
-		drowsy := w.alarm.asleep.Load()
+		drowsy := w.sleeper.asleep.Load()
 		o := w.round()
 		if w.view.closed {
 			return
@@ -113,7 +113,7 @@ func (w *worker) loop() {
 		if o.moved {
 			since.received, since.moved = since.received || o.received, true
 			if drowsy {
-				w.alarm.asleep.Store(false)
+				w.sleeper.asleep.Store(false)
 			}
 			continue
 		}
@@ -130,18 +130,18 @@ func (w *worker) loop() {
 		case drowsy:
 			w.sleep(w.napLength(o.pending, now-lastMoved))
 		default:
-			w.alarm.asleep.Store(true)
+			w.sleeper.asleep.Store(true)
 		}
 	}
 }
 
 // napLength returns how long the worker may sleep if nothing wakes it.
 func (w *worker) napLength(pending bool, idle time.Duration) time.Duration {
-	nap := forever
 	if w.view.paused {
-		return nap
+		return forever
 	}
-	due, stalled := w.queues.Due()
+	nap := forever
+	due, stalled := w.queuer.due()
 	if due != tm.Never {
 		nap = time.Duration(due - w.sw.Now())
 		if w.sw.config.Clock != nil {
@@ -155,29 +155,38 @@ func (w *worker) napLength(pending bool, idle time.Duration) time.Duration {
 }
 
 func (w *worker) sleep(nap time.Duration) {
-	a := &w.alarm
-	defer a.asleep.Store(false)
+	defer w.sleeper.asleep.Store(false)
 	if nap <= 0 {
 		return
 	}
-	a.fds = append(a.fds[:0], unix.PollFd{Fd: int32(a.eventfd), Events: unix.POLLIN})
+	var endpoints []*endpoint // a paused worker watches no port
 	if w.enter() {
-		for _, e := range w.ends {
-			a.fds = e.PollFDs(a.fds)
-		}
+		endpoints = w.receiver.endpoints
 	}
+	w.sleeper.watch(endpoints)
 	w.reader.Exit()
-	if w.view.closed {
-		return
+	if !w.view.closed {
+		w.sleeper.wait(nap)
 	}
+}
+
+// watch lists the descriptors that end the next wait.
+func (s *sleeper) watch(endpoints []*endpoint) {
+	s.fds = append(s.fds[:0], unix.PollFd{Fd: int32(s.eventfd), Events: unix.POLLIN})
+	for _, e := range endpoints {
+		s.fds = e.PollFDs(s.fds)
+	}
+}
+
+func (s *sleeper) wait(nap time.Duration) {
 	var timeout *unix.Timespec
 	if nap != forever {
-		a.timeout, timeout = unix.NsecToTimespec(int64(nap)), &a.timeout
+		s.timeout, timeout = unix.NsecToTimespec(int64(nap)), &s.timeout
 	}
 	// Whatever ends the sleep, an error included, the next round finds out what there is to do.
-	_, _ = unix.Ppoll(a.fds, timeout, nil)
-	if a.fds[0].Revents != 0 {
+	_, _ = unix.Ppoll(s.fds, timeout, nil)
+	if s.fds[0].Revents != 0 {
 		var count [8]byte
-		_, _ = unix.Read(a.eventfd, count[:])
+		_, _ = unix.Read(s.eventfd, count[:])
 	}
 }

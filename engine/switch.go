@@ -25,16 +25,15 @@ type Switch struct {
 	tm      *tm.TM
 	workers []*worker
 	view    atomic.Pointer[view]
-	// notes holds, by frame, what the engine knows of each parked packet. A note belongs to whoever
-	// owns the frame.
-	notes    []note
-	families []family
-	posted   chan Frame
-	done     chan struct{}
-	started  time.Time
-	skipped  atomic.Int64 // the nanoseconds that Inject has moved the clock on
-	traced   atomic.Uint64
-	running  sync.WaitGroup
+	// parked holds, by frame, the metadata of each parked packet. It belongs to whoever owns the frame.
+	parked  []metadata
+	budgets []budget
+	posted  chan Frame
+	done    chan struct{}
+	started time.Time
+	skipped atomic.Int64 // the nanoseconds that Inject has moved the clock on
+	traced  atomic.Uint64
+	running sync.WaitGroup
 
 	mu         sync.Mutex // held while the view changes; workers never take it
 	swaps      uint32
@@ -50,12 +49,12 @@ type Switch struct {
 // view is all that the control side can change under a worker, which reads it once a round. Once
 // published it is never written.
 type view struct {
-	program  *Program
-	programs []*Program // it, and the older ones that packets may still be parked in
-	devices  []*device  // by port number
-	ends     [][]*end   // by worker, and then like devices
-	byQueue  []*device  // by tm's index of the port; nil where there is none
-	tracers  []*tracer
+	program   *Program
+	programs  []*Program    // it, and the older ones that packets may still be parked in
+	devices   []*device     // by port number
+	endpoints [][]*endpoint // by worker, and then like devices
+	byQueue   []*device     // by tm's index of the port; nil where there is none
+	tracers   []*tracer
 	// queueFrames is how many packets may wait in small frames.
 	queueFrames int
 	closed      bool
@@ -91,7 +90,7 @@ func assemble(c Config) (*Switch, error) {
 		return nil, err
 	}
 	s := &Switch{
-		config: c, rcu: rcu.New(c.Workers), families: make([]family, c.Workers*familiesPerWorker),
+		config: c, rcu: rcu.New(c.Workers), budgets: make([]budget, c.Workers*budgetsPerWorker),
 		posted: make(chan Frame, memoryRing), done: make(chan struct{}), started: time.Now(),
 	}
 	if c.Mode == Synchronous {
@@ -109,11 +108,11 @@ func assemble(c Config) (*Switch, error) {
 	if s.pool, err = packet.NewPool(size); err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{ends: make([][]*end, c.Workers), queueFrames: s.queueFrames(nil), paused: c.Predecessor != nil})
+	s.view.Store(&view{endpoints: make([][]*endpoint, c.Workers), queueFrames: s.queueFrames(nil), paused: c.Predecessor != nil})
 	if c.Predecessor != nil {
 		s.skipped.Store(monotonic() - c.Predecessor.Started)
 	}
-	s.notes = make([]note, s.pool.Frames())
+	s.parked = make([]metadata, s.pool.Frames())
 	s.tm.SetCapacity(c.capacity())
 	for id := range c.Workers {
 		s.workers = append(s.workers, newWorker(s, id))
@@ -142,8 +141,8 @@ func (s *Switch) Close() error {
 	}
 	errs := []error{together(last.devices, (*device).close)}
 	for _, w := range s.workers {
-		w.cache.Flush()
-		errs = append(errs, w.alarm.close())
+		w.accounts.cache.Flush()
+		errs = append(errs, w.sleeper.close())
 	}
 	if small, large := s.pool.Spare(); small+large != s.pool.Frames() {
 		errs = append(errs, fmt.Errorf("%d frames did not come back to the pool", s.pool.Frames()-small-large))
@@ -171,7 +170,7 @@ func (s *Switch) Synchronize() {
 	}
 }
 
-func (s *Switch) wake(worker int) { s.workers[worker].alarm.ring() }
+func (s *Switch) wake(worker int) { s.workers[worker].sleeper.wake() }
 
 // TM returns the queues, the multicast groups and the mirror sessions, which outlast programs.
 func (s *Switch) TM() *tm.TM { return s.tm }

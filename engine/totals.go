@@ -23,10 +23,31 @@ type PortStatus struct {
 	TxDrops            uint64 // packets that the port was given and could not send
 }
 
-// counts is one worker's share of Totals.
-type counts struct {
+// accounts is one worker's share of Totals. Packets are dropped through it, so that no frame is freed
+// without a reason.
+type accounts struct {
+	cache                  *packet.Cache
 	received, copied, sent tally.Count
 	drops                  [drop.Limit]tally.Count
+}
+
+func (a *accounts) dropAll(pkts []packet.Packet, why drop.Reason) {
+	a.cache.FreeAll(pkts)
+	a.drops[why%drop.Limit].Add(uint64(len(pkts)))
+}
+
+// drop frees one packet, and ends its trace if it has one.
+func (a *accounts) drop(p packet.Packet, t *Trace, why drop.Reason) {
+	a.cache.Free(p.Frame)
+	a.drops[why%drop.Limit].Add(1)
+	t.dropped(why)
+}
+
+// dropCopy accounts for a copy that was due and could not be made.
+func (a *accounts) dropCopy(original *metadata, why drop.Reason) {
+	a.copied.Add(1)
+	a.drops[why%drop.Limit].Add(1)
+	original.forkTrace().dropped(why)
 }
 
 // Totals sums the workers' counts.
@@ -34,11 +55,11 @@ func (s *Switch) Totals() Totals {
 	t := Totals{Drops: map[string]uint64{}}
 	reasons := drop.Names()
 	for _, w := range s.workers {
-		t.Received += w.counts.received.Load()
-		t.Copied += w.counts.copied.Load()
-		t.Sent += w.counts.sent.Load()
+		t.Received += w.accounts.received.Load()
+		t.Copied += w.accounts.copied.Load()
+		t.Sent += w.accounts.sent.Load()
 		for reason, name := range reasons {
-			n := w.counts.drops[reason].Load()
+			n := w.accounts.drops[reason].Load()
 			t.Drops[name] += n
 			t.Dropped += n
 		}
@@ -51,8 +72,8 @@ func (s *Switch) Ports() []PortStatus {
 	var all []PortStatus
 	for _, d := range s.view.Load().devices {
 		p := PortStatus{Number: d.number, PortInfo: d.port.Info()}
-		for i := range d.ends {
-			e := &d.ends[i]
+		for i := range d.endpoints {
+			e := &d.endpoints[i]
 			p.RxPackets += e.rxPackets.Load()
 			p.RxBytes += e.rxBytes.Load()
 			p.TxPackets += e.txPackets.Load()

@@ -90,8 +90,8 @@ func (t *tracer) picks(port uint32, frame []byte, now int64) bool {
 // ingressTraced splits a batch into runs of traced and untraced packets, which keeps their order.
 func (w *worker) ingressTraced(n int) {
 	var ports lane.Column
-	w.fillInPorts(&ports)
-	pkts, now := w.hand.Packets, w.sw.Now()
+	w.receiver.fillInPorts(&ports)
+	pkts, now := w.batch.Packets, w.sw.Now()
 	var traces [lane.Width]*Trace
 	for i, p := range pkts[:n] {
 		var tracers []*tracer
@@ -107,37 +107,37 @@ func (w *worker) ingressTraced(n int) {
 		}
 	}
 	for from, to := 0, 0; from < n; from = to {
-		v := w.view.program.fast
+		code := w.view.program.fast
 		if traces[from] != nil {
-			v = w.view.program.traced.Load()
+			code = w.view.program.traced.Load()
 		}
-		w.arrivals = w.arrivals[:0]
-		for to = from; to < n && (traces[to] != nil) == v.traced; to++ {
-			w.hand.Packets[to-from] = pkts[to]
-			w.arrivals = append(w.arrivals, arrival{uint32(ports[to]), uint8(to - from + 1)})
-			w.notes[to-from] = note{code: v, trace: traces[to], rank: w.nextRank()}
+		w.receiver.reset()
+		for to = from; to < n && (traces[to] != nil) == code.traced; to++ {
+			w.batch.Packets[to-from] = pkts[to]
+			w.receiver.arrived(uint32(ports[to]), 1)
+			w.batch.metadata[to-from] = metadata{code: code, trace: traces[to], sequence: w.batch.nextSequence()}
 		}
-		w.noted = true
-		w.start(v, to-from)
+		w.batch.hasMetadata = true
+		w.runIngress(code, to-from)
 	}
 }
 
-func (w *worker) record(i uint8, e trace.Event) {
-	if t := w.notes[i].trace; t != nil && len(t.Events) < maxEvents {
+func (b *inFlight) record(i uint8, e trace.Event) {
+	if t := b.metadata[i].trace; t != nil && len(t.Events) < maxEvents {
 		t.Events = append(t.Events, e)
 	}
 }
 
 // forkTrace returns the trace for a copy of the packet.
-func (n *note) forkTrace() *Trace {
-	if n.trace == nil {
+func (m *metadata) forkTrace() *Trace {
+	if m.trace == nil {
 		return nil
 	}
-	return n.trace.fork(n.hops)
+	return m.trace.fork(m.passes)
 }
 
-func (t *Trace) fork(hops uint16) *Trace {
-	if len(t.Events) >= maxEvents || hops >= promptHops {
+func (t *Trace) fork(passes uint16) *Trace {
+	if len(t.Events) >= maxEvents || passes >= promptPasses {
 		return nil
 	}
 	copied := *t
@@ -164,38 +164,38 @@ func (t *Trace) deliver() {
 	}
 }
 
-func (w *worker) traceQueued(lanes lane.List) {
-	for _, i := range lanes {
-		where := fmt.Sprintf("port %d, queue %d", w.target[i], w.hand.Priority[i])
-		w.record(i, trace.Event{Kind: trace.Fate, Name: "queued", Result: where})
+func (b *inFlight) traceQueued(lanes lane.Mask) {
+	for _, i := range b.list(lanes).List {
+		where := fmt.Sprintf("port %d, queue %d", b.target[i], b.Priority[i])
+		b.record(i, trace.Event{Kind: trace.Fate, Name: "queued", Result: where})
 	}
 }
 
 // traceSent gives lanes the fate that they will have unless their port loses them.
-func (w *worker) traceSent(r *route, lanes lane.Mask) {
-	fate := trace.Event{Kind: trace.Fate, Name: "sent", Result: fmt.Sprintf("port %d", r.port)}
-	if r.end == nil && w.sw.config.Elsewhere == nil {
+func (b *inFlight) traceSent(lanes lane.Mask, port uint32, exists bool) {
+	fate := trace.Event{Kind: trace.Fate, Name: "sent", Result: fmt.Sprintf("port %d", port)}
+	if !exists {
 		fate = dropEvent(drop.NoPort)
 	}
-	for _, i := range w.list(lanes).List {
-		if t := w.notes[i].trace; t != nil {
+	for _, i := range b.list(lanes).List {
+		if t := b.metadata[i].trace; t != nil {
 			t.Events = append(t.Events, fate)
 		}
 	}
 }
 
-func (w *worker) traceLost(p packet.Packet, why drop.Reason) {
-	for m := w.exits.sent; m != 0; m &= m - 1 {
-		if i := bits.TrailingZeros64(m); w.batch.Packet(uint8(i)).Frame == p.Frame && w.notes[i].trace != nil {
-			events := w.notes[i].trace.Events
+func (b *inFlight) traceLost(p packet.Packet, why drop.Reason) {
+	for m := b.exits.sent; m != 0; m &= m - 1 {
+		if i := bits.TrailingZeros64(m); b.exec.Packet(uint8(i)).Frame == p.Frame && b.metadata[i].trace != nil {
+			events := b.metadata[i].trace.Events
 			events[len(events)-1] = dropEvent(why)
 		}
 	}
 }
 
-func (w *worker) deliverSent(lanes lane.Mask) {
-	for _, i := range w.list(lanes).List {
-		if t := w.notes[i].trace; t != nil {
+func (b *inFlight) deliverTraces(lanes lane.Mask) {
+	for _, i := range b.list(lanes).List {
+		if t := b.metadata[i].trace; t != nil {
 			t.deliver()
 		}
 	}

@@ -6,72 +6,44 @@ import (
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/rcu"
 	"github.com/bmx-switch/bmx/jit"
-	"github.com/bmx-switch/bmx/tm"
 )
 
-// worker runs batches to completion. Apart from counts and alarm, only its own goroutine touches it.
+// worker runs batches to completion. This file reads as a packet travels: round, receive, ingress,
+// forward, egress. Each step's state belongs to one of the types below, and none of them calls the
+// worker back.
+//
+// Other goroutines touch only the counters in accounts, and the sleeper.
 type worker struct {
 	sw     *Switch
 	id     int
-	cache  *packet.Cache
-	queues *tm.Worker
 	reader *rcu.Reader
-	view   *view  // for this round
-	ends   []*end // its ends of the view's devices
-	recent [recentPorts]outlet
+	view   *view // for this round
 
-	// The batch in hand, by lane.
-	code     *variant
-	batch    *jit.Batch
-	hand     tm.Batch
-	arrivals []arrival
-	target   lane.Column // the port, group or session that each packet is for
-	notes    [lane.Width]note
-	noted    bool // false while the packets are fresh and nothing has needed their notes
-	exits    exits
-	routes   []route
-	// scratch and lanes are room for one call.
-	scratch packet.Batch
-	lanes   lane.Buffer
+	batch        inFlight
+	receiver     receiver
+	routes       routes
+	queuer       queuer
+	replicator   replicator
+	recirculator recirculator
+	sender       sender
+	refs         programRefs
 
-	// What the batch has caused and is still to do.
-	leaving    []departure
-	turns      []uint64 // for each departure, its rank above its index
-	next, wave []pass
-	backlog    backlog
-	claims     claims
-	ranks      uint32
-	families   uint32
-
-	lost         func(packet.Packet, drop.Reason)
-	lostPackets  uint64
-	lostBytes    uint64
-	openedQueues int
-
-	counts counts
-	_      [64]byte
-	alarm  alarm
+	accounts accounts
+	_        [64]byte // other workers write to the sleeper, and must not take the counters' cache line
+	sleeper  sleeper
 }
 
 func newWorker(s *Switch, id int) *worker {
-	w := &worker{
-		sw: s, id: id, cache: s.pool.NewCache(), queues: s.tm.Worker(id), reader: s.rcu.Reader(id),
-		arrivals: make([]arrival, 0, lane.Width),
-		routes:   make([]route, 0, lane.Width),
-		leaving:  make([]departure, 0, maxDepartures),
-		turns:    make([]uint64, maxDepartures),
-		next:     make([]pass, 0, waveSize), wave: make([]pass, 0, waveSize),
-	}
-	w.exits.loops = make([]loopExit, 0, lane.Width)
-	w.lost = w.countLost
-	w.hand.Reset()
+	w := &worker{sw: s, id: id, reader: s.rcu.Reader(id)}
+	w.accounts.cache = s.pool.NewCache()
+	w.batch.init(id, &w.accounts)
+	w.receiver.init(id, &w.batch, &w.accounts)
+	w.routes.init(s, id)
+	w.queuer.init(s, id, &w.batch, &w.accounts)
+	w.replicator.init(s, &w.batch, &w.accounts)
+	w.recirculator.init(s, id, &w.batch, &w.accounts)
+	w.sender.init(s, id, &w.batch, &w.accounts)
 	return w
-}
-
-// arrival says which port the fresh lanes came in on, from the arrival before it up to end.
-type arrival struct {
-	port uint32
-	end  uint8
 }
 
 // outcome is what a round found.
@@ -91,9 +63,11 @@ func (s *Switch) Step(worker int) (busy bool) {
 func (w *worker) enter() bool {
 	w.reader.Enter()
 	if v := w.sw.view.Load(); v != w.view {
-		w.view, w.recent, w.ends = v, [recentPorts]outlet{}, v.ends[w.id]
+		w.view = v
+		w.receiver.endpoints = v.endpoints[w.id]
+		w.routes.follow(v)
 	}
-	w.ranks = 0
+	w.batch.sequence = 0
 	return !w.view.closed && !w.view.paused
 }
 
@@ -102,14 +76,15 @@ func (w *worker) enter() bool {
 func (w *worker) round() (o outcome) {
 	if w.enter() {
 		o.moved = w.serveQueues()
-		if w.backlog.n > 0 {
-			w.serveBacklog()
+		if w.recirculator.admitBacklog(&w.refs) {
+			w.finish(0)
+			w.refs.release()
 			o.moved = true
 		}
 		o.received = !w.view.draining && w.receive()
 		o.moved = o.moved || o.received
-		for _, e := range w.ends {
-			o.pending = e.Service(w.cache) || o.pending
+		for _, e := range w.receiver.endpoints {
+			o.pending = e.Service(w.accounts.cache) || o.pending
 		}
 	}
 	w.reader.Exit()
@@ -117,99 +92,185 @@ func (w *worker) round() (o outcome) {
 }
 
 // receive takes a batch from each port. What quiet ports have is gathered into one.
-func (w *worker) receive() (any bool) {
-	n := 0
-	for _, e := range w.ends {
-		got := e.Receive(w.cache, w.hand.Packets[n:])
-		if got == 0 {
-			continue
-		}
-		w.arrived(e, n, n+got)
-		w.arrivals = append(w.arrivals, arrival{e.device.number, uint8(n + got)})
-		n, any = n+got, true
-		if n >= lane.Width/2 {
-			w.ingress(n)
-			n = 0
+func (w *worker) receive() (received bool) {
+	rx := &w.receiver
+	for _, e := range rx.endpoints {
+		if rx.poll(e) {
+			received = true
+			if rx.n >= lane.Width/2 {
+				w.ingress()
+			}
 		}
 	}
-	if n > 0 {
-		w.ingress(n)
-	}
+	w.ingress()
+	// Only the first worker takes from the channel, so it never waits there.
 	if w.id == 0 && len(w.sw.posted) > 0 {
-		w.receivePosted()
+		for range min(len(w.sw.posted), lane.Width) {
+			rx.copyIn(<-w.sw.posted, w.view)
+		}
+		w.ingress()
 		return true
 	}
-	return any
+	return received
 }
 
-// arrived accounts for lanes that came from a device.
-func (w *worker) arrived(e *end, from, to int) {
-	pkts := w.hand.Packets[from:to]
-	e.rxPackets.Add(uint64(len(pkts)))
-	e.rxBytes.Add(packet.TotalBytes(pkts))
-	if captures := e.device.captures.Load(); captures != nil {
-		capture(*captures, pkts, false)
+// ingress takes the packets that the receiver has gathered as far as they can go.
+func (w *worker) ingress() {
+	n := w.receiver.n
+	if n == 0 {
+		return
 	}
-}
-
-func (w *worker) fillInPorts(column *lane.Column) {
-	last := len(w.arrivals) - 1
-	lane.Fill(column, uint64(w.arrivals[last].port))
-	from := uint8(0)
-	for _, a := range w.arrivals[:last] {
-		fill(column[from:a.end], uint64(a.port), 0)
-		from = a.end
-	}
-}
-
-// ingress takes the first n packets in hand, which are fresh, as far as they can go.
-func (w *worker) ingress(n int) {
-	w.counts.received.Add(uint64(n))
+	w.accounts.received.Add(uint64(n))
 	switch {
 	case w.view.program == nil:
-		w.free(w.hand.Packets[:n], drop.NoProgram)
+		w.accounts.dropAll(w.batch.Packets[:n], drop.NoProgram)
 	case len(w.view.tracers) > 0:
 		w.ingressTraced(n)
 	default:
-		w.noted = false
-		w.start(w.view.program.fast, n)
+		w.batch.hasMetadata = false
+		w.runIngress(w.view.program.fast, n)
 	}
-	w.arrivals = w.arrivals[:0]
+	w.receiver.reset()
 }
 
-func (w *worker) start(v *variant, n int) {
-	w.use(v)
-	w.hand.N = n
-	all := w.batch.Load(w.hand.Packets[:n])
-	if column := w.input(inPort); column != nil {
-		w.fillInPorts(column)
+// runIngress runs the first n packets. If all that they ask for is a port, they go on in their lanes,
+// and that is the fast path. Otherwise they are parked, so that copies can take their place in order.
+func (w *worker) runIngress(code *compilation, n int) {
+	b := &w.batch
+	all := b.load(code, n)
+	if column := b.input(inPort); column != nil {
+		w.receiver.fillInPorts(column)
 	}
-	w.run(v.entry, all)
-	if e := &w.exits; e.queued[toGroup]|e.queued[toSession] == 0 && len(w.next) == 0 {
-		w.forward(e.queued[toPort], false)
+	w.run(code.entry, all)
+	if b.exits.onlyUnicast() && w.recirculator.due() == 0 {
+		w.forward(b.exits.queued[toPort], false)
 	} else {
-		w.parkDepartures()
+		w.replicator.park()
 	}
-	if len(w.next)+len(w.leaving) > 0 {
-		w.settle(0, 0)
+	if w.recirculator.due()+w.replicator.parked() > 0 {
+		w.finish(0)
 	}
 }
 
-func (w *worker) use(v *variant) { w.code, w.batch = v, v.batches[w.id] }
-
-// input returns a column to fill, or nil if the program never reads it.
-func (w *worker) input(in input) *lane.Column {
-	if !w.code.reads[in] {
-		return nil
+// run runs a stage of the program, and parks the packets that it resubmits or recirculates.
+func (w *worker) run(stage jit.Stage, lanes lane.Mask) {
+	w.batch.run(stage, lanes)
+	for _, l := range w.batch.exits.loops {
+		w.recirculator.park(l)
 	}
-	return w.batch.Input(w.code.inputs[in])
+}
+
+// forward takes lanes that have left ingress, each for the port in its target, through the traffic
+// manager. Those that need not wait run egress where they lie. With parked, the packets are saved for
+// egress already.
+func (w *worker) forward(lanes lane.Mask, parked bool) {
+	lanes, onePriority := w.queuer.checkPriorities(lanes)
+	w.routes.split(&w.batch.target, lanes)
+	straight := w.queuer.admit(w.routes.list, lanes, onePriority)
+	if waiting := lanes &^ straight; waiting != 0 {
+		w.queuer.enqueue(w.routes.list, waiting, parked, w.view.queueFrames)
+	}
+	if straight != 0 {
+		w.queuer.fillStraightInputs()
+		w.egress(straight)
+	}
+}
+
+// egress runs the lanes through egress, and sends them along their routes.
+func (w *worker) egress(lanes lane.Mask) {
+	w.batch.fillEgressInputs()
+	w.run(w.batch.code.egress, lanes)
+	for i := range w.routes.list {
+		if r := &w.routes.list[i]; r.lanes&lanes != 0 {
+			w.sender.transmit(r, r.lanes&lanes)
+		}
+	}
+}
+
+// A flood whose copies are cloned or recirculated pauses to let those go first, once this many have
+// gathered. Pauses nest only so deep.
+const (
+	pauseAt   = 2 * lane.Width
+	maxPauses = 3
+)
+
+// finish runs all that a batch has caused. Every stage before the queues runs first, and then egress in
+// the order of arrival, so that registers there see what they would see without batches.
+func (w *worker) finish(pauses int) {
+	for {
+		for stage, lanes := w.recirculator.next(); lanes != 0; stage, lanes = w.recirculator.next() {
+			w.run(stage, lanes)
+			w.replicator.park()
+		}
+		if w.replicator.parked() == 0 {
+			return
+		}
+		f := w.replicator.begin()
+		for lanes := w.replicator.next(&f); lanes != 0; lanes = w.replicator.next(&f) {
+			w.forward(lanes, true)
+			if w.recirculator.due() >= pauseAt && pauses < maxPauses {
+				w.finish(pauses + 1)
+			}
+		}
+		w.replicator.end(&f)
+	}
+}
+
+// batchesPerTurn is the most batches that one port's queues send in a round.
+const batchesPerTurn = 8
+
+// serveQueues sends what is due from the ports that this worker serves, and reports whether there was
+// any. Packets of several ports run egress as one batch.
+func (w *worker) serveQueues() (moved bool) {
+	ports := w.queuer.serving()
+	if len(ports) == 0 {
+		return false
+	}
+	w.routes.reset()
+	for _, queues := range ports {
+		port := w.routes.portOf(queues)
+		for range batchesPerTurn {
+			if lanes := w.queuer.dequeue(port); lanes != 0 {
+				w.routes.add(port, lanes)
+				moved = true
+			}
+			if w.batch.N < lane.Width {
+				break
+			}
+			w.sendDequeued()
+		}
+	}
+	if w.batch.N > 0 {
+		w.sendDequeued()
+	}
+	return moved
+}
+
+// sendDequeued finishes the packets that have left their queues, and empties the batch. After a swap or
+// while tracing they belong to several compilations, and each run of one has its turn.
+func (w *worker) sendDequeued() {
+	n := w.batch.N
+	w.queuer.recallMetadata()
+	for from := 0; from < n; {
+		to := w.queuer.restoreRun(from, w.routes.list)
+		w.egress(lane.First(to) &^ lane.First(from))
+		w.refs.add(w.batch.code.program, to-from)
+		from = to
+	}
+	if len(w.sw.workers) > 1 {
+		// Once these are done, other workers' packets pass straight, and must not overtake them.
+		w.sender.flush(w.routes.list)
+	}
+	w.queuer.done()
+	w.finish(0)
+	w.refs.release()
+	w.batch.Reset()
+	w.routes.reset()
 }
 
 // drain drops what the worker still holds, once all workers have stopped.
 func (w *worker) drain() {
-	shutdown := func(p packet.Packet) { w.dropParked(p, nil, drop.Shutdown) }
-	w.queues.Drain(shutdown)
-	for w.backlog.n > 0 {
-		shutdown(w.backlog.pop().packet)
-	}
+	shutdown := func(p packet.Packet) { w.accounts.drop(p, nil, drop.Shutdown) }
+	w.queuer.drain(shutdown)
+	w.recirculator.drain(shutdown)
 }

@@ -44,6 +44,17 @@ func (t *TM) Open(port uint32) (*Port, error) {
 	return t.open(port)
 }
 
+// TryOpen is Open for a worker, which must not wait. It returns nil while the control side is busy, and
+// when no more ports can have queues.
+func (w *Worker) TryOpen(port uint32) *Port {
+	if !w.tm.mu.TryLock() {
+		return nil
+	}
+	defer w.tm.mu.Unlock()
+	p, _ := w.tm.open(port)
+	return p
+}
+
 func (t *TM) open(number uint32) (*Port, error) {
 	if p := t.ports.get(number); p != nil {
 		return p, nil
