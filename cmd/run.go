@@ -90,6 +90,10 @@ func (env *environment) start(c *cli.Context, r *running) error {
 	} else if c.Args().Present() {
 		r.log.Warn().Msgf("%s is ignored, because of --no-p4", c.Args().First())
 	}
+	clientFiles, err := r.openClientFiles(c)
+	if err != nil {
+		return err
+	}
 	config.Log = r.logMessages()
 	ports, err := openPorts(c, r, &config)
 	if err != nil {
@@ -109,6 +113,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		NotificationsAddr: notificationsAddress(c, r),
 		NoSwap:            (r.standsFor == "simple_switch" || r.standsFor == "psa_switch") && !c.Bool("enable-swap") && p != nil,
 		OpenPort:          ports.open,
+		ClientFiles:       clientFiles,
 	})
 	r.onClose(r.api.Close)
 	if p != nil {

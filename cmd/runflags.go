@@ -39,6 +39,7 @@ func runFlags() []cli.Flag {
 		&cli.Uint64Flag{Name: "device-id", Category: controlCategory, Usage: "the `NUMBER` by which clients know this switch"},
 		&cli.StringFlag{Name: "socket", Category: controlCategory, DefaultText: "by the device id",
 			Usage: "listen for bmxctl at `PATH`"},
+		clientFilesFlag(),
 
 		&cli.UintFlag{Name: "workers", Category: speed, DefaultText: "one for each NIC queue, up to the cores",
 			Usage: "forward on `N` threads"},

@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"os"
 	"strings"
 	"sync"
 
@@ -28,6 +29,9 @@ type Config struct {
 	NoSwap bool
 	// OpenPort opens a network interface for port_add. Without it, port_add is refused.
 	OpenPort func(name string) (engine.Port, error)
+	// ClientFiles is the only folder where port_add records for a client that runs neither as this
+	// process's user nor as root. Without it, such a client can have no file made.
+	ClientFiles *os.Root
 }
 
 // Switch is a switch under control. Its methods are safe for concurrent use.

@@ -110,6 +110,9 @@ func TestCaptureWritesPcapToAPipeAndToAFile(t *testing.T) {
 
 	filed.wait()
 	run(t, "", "capture", "9", path).want(t, 1, "", "no port")
+	if info, err := os.Stat(path); err != nil || info.Mode() != 0o600 {
+		t.Errorf("the file is not private: %v, %v", info, err)
+	}
 	file, err := os.ReadFile(path)
 	must(t, err)
 	if got := packetsOf(t, bytes.NewReader(file), 9); len(got) != 1 || !bytes.Equal(got[0], frame(2, 1)[:12]) {

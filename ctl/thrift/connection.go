@@ -74,6 +74,7 @@ func (s *Server) process(conn *meteredConn, start []byte, edit device.Edit) erro
 	protocol := thrift.NewTBinaryProtocolConf(transport,
 		&thrift.TConfiguration{MaxMessageSize: maxRequestBytes, MaxContainerSize: maxListLength})
 	ctx := context.WithValue(context.Background(), editKey{}, edit)
+	ctx = context.WithValue(ctx, clientKey{}, s.device.Client(conn.Conn))
 	for edit.Err() == nil {
 		conn.rest()
 		if _, err := transport.Peek(1); err != nil {

@@ -5,12 +5,18 @@ import (
 	"io"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/rights"
 )
 
 type editKey struct{}
 
 // editOf returns the edit that a handler runs in.
 func editOf(ctx context.Context) device.Edit { return ctx.Value(editKey{}).(device.Edit) }
+
+type clientKey struct{}
+
+// clientOf returns the client that a handler serves.
+func clientOf(ctx context.Context) rights.Client { return ctx.Value(clientKey{}).(rights.Client) }
 
 // suspending is a connection that suspends an edit while it waits for the client.
 type suspending struct {

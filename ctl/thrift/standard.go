@@ -65,8 +65,8 @@ func (s *standardService) BmDevMgrShowPorts(context.Context) ([]*standard.DevMgr
 	return ports, nil
 }
 
-func (s *standardService) BmDevMgrAddPort(_ context.Context, name string, port int32, pcapPath string) error {
-	return s.portRefusal("add", port, s.device.AddPort(uint32(port), name, pcapPath))
+func (s *standardService) BmDevMgrAddPort(ctx context.Context, name string, port int32, pcapPath string) error {
+	return s.portRefusal("add", port, s.device.AddPort(clientOf(ctx), uint32(port), name, pcapPath))
 }
 
 func (s *standardService) BmDevMgrRemovePort(_ context.Context, port int32) error {

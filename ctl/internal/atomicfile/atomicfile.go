@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 )
 
-// Write gives the file what fill writes, unless fill fails. It keeps the mode of an existing file
-// and follows symbolic links. A device or a pipe cannot be replaced, and is written directly.
+// Write gives the file what fill writes, unless fill fails. A new file is private, and an existing one keeps
+// its mode. Symbolic links are followed. A device or a pipe cannot be replaced, and is written directly.
 func Write(path string, fill func(io.Writer) error) error {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
@@ -27,7 +27,7 @@ func Write(path string, fill func(io.Writer) error) error {
 		path = target
 	}
 	dir := filepath.Dir(path)
-	file, err := os.OpenFile(filepath.Join(dir, ".bmx-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	file, err := os.OpenFile(filepath.Join(dir, ".bmx-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}

@@ -5,15 +5,11 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
-	"os"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
-	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/engine"
 )
@@ -65,34 +61,4 @@ func Write(ctx context.Context, w io.Writer, tap *engine.Capture, o Options) (in
 		written++
 	}
 	return written, buffer.Flush()
-}
-
-// Create makes a file for a capture that a client asked for. The switch may have rights that the
-// client lacks, so it replaces nothing but an empty file or an earlier capture.
-func Create(path string) (*os.File, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o644)
-	if !errors.Is(err, fs.ErrExist) {
-		return file, err
-	}
-	if file, err = os.OpenFile(path, os.O_RDWR|unix.O_NOFOLLOW|unix.O_NONBLOCK, 0); err != nil {
-		return nil, err
-	}
-	if err = empty(file); err != nil {
-		_ = file.Close()
-		return nil, err
-	}
-	return file, nil
-}
-
-func empty(file *os.File) error {
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
-	if info.Mode().IsRegular() {
-		if _, err := pcapgo.NewReader(io.NewSectionReader(file, 0, info.Size())); err == nil || info.Size() == 0 {
-			return file.Truncate(0)
-		}
-	}
-	return fmt.Errorf("%s exists and is not a pcap file; name another", file.Name())
 }

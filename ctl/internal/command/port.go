@@ -34,7 +34,7 @@ func portAdd(s *Session, args []string) error {
 	if len(args) == 3 {
 		pcap = args[2]
 	}
-	if err := s.device.AddPort(port, args[0], pcap); err != nil {
+	if err := s.device.AddPort(s.Client, port, args[0], pcap); err != nil {
 		return coded("device manager", "ERROR", err)
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/rights"
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
@@ -21,6 +22,7 @@ const flushAt = 64 << 10
 type Session struct {
 	Format ctlwire.Format
 	Files  Files
+	Client rights.Client
 
 	device   *device.Device
 	out      io.Writer

@@ -4,6 +4,7 @@
 package device
 
 import (
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,7 @@ type Config struct {
 	NotificationsAddr string
 	NoSwap            bool
 	OpenPort          func(name string) (engine.Port, error)
+	ClientFiles       *os.Root
 }
 
 // Device is a switch under control.

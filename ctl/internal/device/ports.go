@@ -4,14 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
+	"os"
 
 	"github.com/bmx-switch/bmx/ctl/internal/capture"
+	"github.com/bmx-switch/bmx/ctl/internal/rights"
 	"github.com/bmx-switch/bmx/engine"
 )
 
 // AddPort opens a network interface as a port. With a pcap path, what the port receives and sends
 // is recorded there until the port goes.
-func (d *Device) AddPort(number uint32, name, pcapPath string) error {
+func (d *Device) AddPort(client rights.Client, number uint32, name, pcapPath string) error {
 	if d.config.OpenPort == nil {
 		return errors.New("this switch has no way to open network interfaces")
 	}
@@ -19,6 +22,14 @@ func (d *Device) AddPort(number uint32, name, pcapPath string) error {
 		if port.Number == number {
 			return fmt.Errorf("%w: %d is %s; remove it first, or choose another number", engine.ErrPortExists, number, port.Name)
 		}
+	}
+	var createCapture func() (*os.File, error)
+	err := client.CheckPort(name)
+	if err == nil && pcapPath != "" {
+		createCapture, err = client.CaptureFile(pcapPath)
+	}
+	if err != nil {
+		return err
 	}
 	port, err := d.config.OpenPort(name)
 	if err != nil {
@@ -31,21 +42,24 @@ func (d *Device) AddPort(number uint32, name, pcapPath string) error {
 	if pcapPath == "" {
 		return nil
 	}
-	if err := d.record(number, pcapPath); err != nil {
+	if err := d.record(number, createCapture); err != nil {
 		return errors.Join(err, d.engine.RemovePort(number))
 	}
 	return nil
 }
 
+// Client returns the client at the other end of a connection.
+func (d *Device) Client(conn net.Conn) rights.Client { return rights.Of(conn, d.config.ClientFiles) }
+
 // RemovePort closes a port.
 func (d *Device) RemovePort(number uint32) error { return d.engine.RemovePort(number) }
 
-func (d *Device) record(port uint32, path string) error {
+func (d *Device) record(port uint32, create func() (*os.File, error)) error {
 	tap, err := d.engine.Capture(port)
 	if err != nil {
 		return err
 	}
-	file, err := capture.Create(path)
+	file, err := create()
 	if err != nil {
 		tap.Close()
 		return err

@@ -56,7 +56,7 @@ func newClient(d *device.Device, conn net.Conn, patience time.Duration) *client 
 	c := &client{device: d, conn: ctlwire.NewConn(conn), script: ctlwire.Script{Line: 1}}
 	c.conn.Patience = patience
 	c.session = command.NewSession(d, c.conn.Writer(ctlwire.KindOutput))
-	c.session.Files = c
+	c.session.Files, c.session.Client = c, d.Client(conn)
 	return c
 }
 
