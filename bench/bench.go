@@ -22,6 +22,8 @@ type Bench struct {
 	Build string
 	// Progress, if not nil, is told of each step as it starts.
 	Progress func(step string)
+	// Warn, if not nil, gets the messages of p4c, and what is odd in a capture.
+	Warn func(line string)
 }
 
 // BMv2 is a simple_switch binary.

@@ -14,8 +14,8 @@ import (
 	"github.com/bmx-switch/bmx/bench/internal/craft"
 	"github.com/bmx-switch/bmx/bench/internal/rig"
 	"github.com/bmx-switch/bmx/bench/internal/traffic"
+	"github.com/bmx-switch/bmx/internal/p4c"
 	"github.com/bmx-switch/bmx/internal/packet"
-	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
@@ -32,6 +32,7 @@ const (
 
 // Job is a program with its entries and packets. Its strings are paths.
 type Job struct {
+	// Program is JSON, or a .p4 file for the p4c on the PATH.
 	Program  string
 	Commands string
 	// Script is an STF file, whose commands are run and whose packets are used.
@@ -60,9 +61,9 @@ type offering struct {
 }
 
 // read returns the job's program and commands, and the packets that its files hold, if any.
-func (j Job) read() (s rig.Subject, given *offering, err error) {
+func (j Job) read(ctx context.Context, warn func(line string)) (s rig.Subject, given *offering, err error) {
 	if j.Program != "" {
-		if s.Program, err = program.LoadFile(j.Program); err != nil {
+		if s.Program, err = p4c.Load(ctx, j.Program, warn); err != nil {
 			return s, nil, ProgramError{err}
 		}
 	}
@@ -82,7 +83,7 @@ func (j Job) read() (s rig.Subject, given *offering, err error) {
 		}
 	}
 	if j.Capture != "" {
-		packets, err := traffic.ReadCapture(j.Capture, j.Port)
+		packets, err := traffic.ReadCapture(j.Capture, j.Port, warn)
 		return s, &offering{"capture", packets, packets}, err
 	}
 	return s, given, nil

@@ -42,7 +42,7 @@ func (b *Bench) InMemory(ctx context.Context, m Memory) (*Report, error) {
 		return nil, err
 	}
 	b.say("loading %s", m.Program)
-	subject, given, err := m.read()
+	subject, given, err := m.read(ctx, b.Warn)
 	if err != nil {
 		return nil, err
 	}

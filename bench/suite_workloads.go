@@ -109,7 +109,7 @@ func (r *suiteRun) workloadOnRival(ctx context.Context, spec workload.Spec) (*re
 }
 
 func (r *suiteRun) runProgram(ctx context.Context, name string, job Job) error {
-	subject, given, err := job.read()
+	subject, given, err := job.read(ctx, r.Warn)
 	if err != nil {
 		return err
 	}

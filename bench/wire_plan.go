@@ -32,7 +32,7 @@ type wirePlan struct {
 
 func (b *Bench) planWire(ctx context.Context, w Wire) (p wirePlan, err error) {
 	var given *offering
-	if p.subject, given, err = w.read(); err != nil {
+	if p.subject, given, err = w.read(ctx, b.Warn); err != nil {
 		return p, err
 	}
 	if given != nil {

@@ -173,7 +173,7 @@ func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
 	if d := c.Duration("duration"); d <= 0 || d > time.Hour {
 		return nil, usageError(c, "--duration is %v, but must be above 0 and at most 1h", d)
 	}
-	b := &bench.Bench{Engine: env.engineConfig(how), Load: env.commandLoader(c), Build: version.String()}
+	b := &bench.Bench{Engine: env.engineConfig(how), Load: env.commandLoader(c), Build: version.String(), Warn: env.warn}
 	if path := c.String("against"); path != "" {
 		b.Against = &bench.BMv2{Switch: path, CLI: c.String("against-cli")}
 		for _, flag := range []string{"drop-port", "priority-queues"} {

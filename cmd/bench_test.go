@@ -204,7 +204,7 @@ func TestBenchRefusesBadInputInOneLine(t *testing.T) {
 	bad := benchFile(t, "bad.txt", []byte("\ntable_add nowhere\n"))
 	for line, want := range map[string]string{
 		"":                               "PROGRAM.json is missing",
-		"../examples/router/router.p4":   "p4c",
+		"nowhere.p4":                     "no such file",
 		"R --commands " + bad:            "line 2",
 		"R --commands nowhere":           "nowhere",
 		"R --pcap " + bad:                "not a pcap",

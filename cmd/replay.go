@@ -63,7 +63,7 @@ func (env *environment) openInMemory(c *cli.Context) (*engine.Switch, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := env.readProgram(c.Args().First())
+	p, err := env.readProgram(c.Context, c.Args().First())
 	if err != nil {
 		return nil, err
 	}

@@ -84,7 +84,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 	}
 	var p *program.Program
 	if !c.Bool("no-p4") {
-		if p, err = env.readProgram(c.Args().First()); err != nil {
+		if p, err = env.readProgram(c.Context, c.Args().First()); err != nil {
 			return err
 		}
 	} else if c.Args().Present() {

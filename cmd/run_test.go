@@ -48,7 +48,7 @@ func TestRunRefusesInOneLine(t *testing.T) {
 		{"", 2, "PROGRAM.json is missing"},
 		{l2 + " other.json", 2, `unexpected argument "other.json"`},
 		{"absent.json", 2, "absent.json"},
-		{strings.TrimSuffix(l2, "json") + "p4", 2, "p4c"},
+		{strings.TrimSuffix(l2, "json") + "p4info.txtpb", 2, "P4Info"},
 		{l2 + " -i eth0", 2, "such as 1@eth0"},
 		{l2 + " -i 1@absent0", 1, "absent0"},
 		{l2 + " --commands bad.txt", 1, "bad.txt: line 2"},

@@ -37,7 +37,7 @@ func TestCheckReplayAndTestAsAUserRunsThem(t *testing.T) {
 		{name: "a name stays text in a drawing", args: []string{"check", "--dot", edited("odd.json", "In.routes", `a\"]; <b>\\N&lt;`)},
 			stdout: `label="a\"]; <b>\\N&amp;lt;\n`},
 		{name: "check compiles", args: []string{"check", edited("extern.json", "mark_to_drop", "shred")}, status: 2, stderr: `unknown extern "shred"`},
-		{name: "check refuses source", args: []string{"check", "../examples/wire/wire.p4"}, status: 2, stderr: "p4c-bm2-ss"},
+		{name: "check refuses a script", args: []string{"check", "../examples/wire/wire.stf"}, status: 2, stderr: "test script"},
 
 		{name: "replay", args: []string{"replay", wire, "-"}, stdin: "packet 1 01", stdout: "packet 1 01\nexpect 2 01 $\n"},
 		{name: "replay of a file", args: []string{"replay", wire, wrong, "--batch", "64"}, stdout: "expect 2 01 $"},

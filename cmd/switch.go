@@ -1,12 +1,14 @@
 package cmd
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/engine/psa"
 	"github.com/bmx-switch/bmx/engine/v1model"
+	"github.com/bmx-switch/bmx/internal/p4c"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit"
 )
@@ -33,9 +35,9 @@ func (env *environment) engineConfig(b behaviour) engine.Config {
 	}
 }
 
-// readProgram reads and checks a program, and logs what is odd in it.
-func (env *environment) readProgram(path string) (*program.Program, error) {
-	p, err := program.LoadFile(path)
+// readProgram reads and checks a program, which may be P4 source, and logs what is odd in it.
+func (env *environment) readProgram(ctx context.Context, path string) (*program.Program, error) {
+	p, err := p4c.Load(ctx, path, env.warn)
 	if err != nil {
 		return nil, withStatus(exitUsage, err)
 	}
@@ -44,6 +46,8 @@ func (env *environment) readProgram(path string) (*program.Program, error) {
 	}
 	return p, nil
 }
+
+func (env *environment) warn(line string) { env.log.Warn().Msg(line) }
 
 // install compiles a program that readProgram read from path, and makes the switch run it.
 func install(sw *engine.Switch, p *program.Program, path string) error {

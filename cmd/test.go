@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/urfave/cli/v2"
@@ -8,6 +9,7 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/stf"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/printable"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
 
@@ -21,7 +23,8 @@ func testCommand(env *environment) *cli.Command {
 		Name:      "test",
 		Usage:     "run STF test cases in memory",
 		ArgsUsage: "CASE.stf...",
-		Description: "NAME.stf and NAME.ANYTHING.stf run on the NAME.json beside them. A folder stands for the cases under it.\n" +
+		Description: "NAME.stf and NAME.ANYTHING.stf run on the NAME.json beside them, or else on NAME.p4.\n" +
+			"A folder stands for the cases under it, and a program alone for the cases beside it.\n" +
 			"The exit status is 1 if a case fails, and 2 if one cannot be run.",
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "program", Usage: "run every case on `PROGRAM.json`"},
@@ -46,8 +49,9 @@ func (env *environment) test(c *cli.Context) error {
 		fmt.Fprintln(c.App.Writer, printable.String(fmt.Sprintf(format, args...)))
 	}
 	passed, status := 0, 0
+	read := env.programReader(c.Context)
 	for _, one := range cases {
-		result, err := env.runCase(c, b, one)
+		result, err := env.runCase(c, b, one, read)
 		switch {
 		case err != nil:
 			status = exitUsage
@@ -71,7 +75,21 @@ func (env *environment) test(c *cli.Context) error {
 	return nil
 }
 
-func (env *environment) runCase(c *cli.Context, b behaviour, one stf.Case) (stf.Result, error) {
+// programReader returns a readProgram that compiles a source once for a run of cases that share it.
+func (env *environment) programReader(ctx context.Context) func(path string) (*program.Program, error) {
+	var lastPath string
+	var last *program.Program
+	var err error
+	return func(path string) (*program.Program, error) {
+		if path != lastPath {
+			lastPath = path
+			last, err = env.readProgram(ctx, path)
+		}
+		return last, err
+	}
+}
+
+func (env *environment) runCase(c *cli.Context, b behaviour, one stf.Case, read func(string) (*program.Program, error)) (stf.Result, error) {
 	script, err := textfile.ReadFile(one.Script, maxCaseSize)
 	if err != nil {
 		return stf.Result{}, err
@@ -80,7 +98,7 @@ func (env *environment) runCase(c *cli.Context, b behaviour, one stf.Case) (stf.
 	if err != nil {
 		return stf.Result{}, err
 	}
-	p, err := env.readProgram(path)
+	p, err := read(path)
 	if err != nil {
 		return stf.Result{}, err
 	}

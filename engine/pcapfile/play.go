@@ -1,36 +1,23 @@
 package pcapfile
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"os"
 	"slices"
 	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/pcapgo"
-
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/pcapread"
 )
-
-// longestRecord is tcpdump's limit. It stands in for a file's own, which a damaged file could use to
-// ask for gigabytes.
-const longestRecord = 262144
-
-var pcapngMagic = []byte{0x0a, 0x0d, 0x0d, 0x0a}
 
 // source is an input file and the packet that is next in it.
 type source struct {
-	path    string
-	reader  gopacket.PacketDataSource
-	next    engine.Frame
-	at      time.Time
-	packets int
+	reader *pcapread.Reader
+	next   engine.Frame
+	at     time.Time
 }
 
 // Play sends the ports' input files into the switch, merged by timestamp and as fast as it takes them.
@@ -44,20 +31,18 @@ func Play(ctx context.Context, sw *engine.Switch, ports map[uint32]*Port) error 
 		}
 		defer file.Close()
 		defer context.AfterFunc(ctx, func() { _ = file.Close() })() // ends a read from a pipe
-		s := &source{path: file.Name(), next: engine.Frame{Port: number}}
-		if s.reader, err = newReader(bufio.NewReader(file)); err != nil {
-			return fmt.Errorf("%s is not a pcap file: %w", s.path, err)
+		reader, err := pcapread.New(file.Name(), file, ports[number].Warn)
+		if err != nil {
+			return errors.Join(ctx.Err(), err)
 		}
-		if s.reader != nil {
-			sources = append(sources, s)
-		}
+		sources = append(sources, &source{reader: reader, next: engine.Frame{Port: number}})
 	}
 	for unread := slices.Clone(sources); ; {
 		for _, s := range unread {
 			if err := s.advance(); errors.Is(err, io.EOF) {
 				sources = slices.DeleteFunc(sources, func(other *source) bool { return other == s })
 			} else if err != nil {
-				return errors.Join(ctx.Err(), fmt.Errorf("%s, packet %d: %w", s.path, s.packets, err))
+				return errors.Join(ctx.Err(), err)
 			}
 		}
 		if len(sources) == 0 {
@@ -71,26 +56,7 @@ func Play(ctx context.Context, sw *engine.Switch, ports map[uint32]*Port) error 
 	}
 }
 
-// newReader reads pcap or pcapng. It returns nil for an empty file.
-func newReader(r *bufio.Reader) (gopacket.PacketDataSource, error) {
-	magic, err := r.Peek(len(pcapngMagic))
-	switch {
-	case len(magic) == 0 && errors.Is(err, io.EOF):
-		return nil, nil
-	case bytes.Equal(magic, pcapngMagic):
-		return pcapgo.NewNgReader(r, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	}
-	reader, err := pcapgo.NewReader(r)
-	if err != nil {
-		return nil, err
-	}
-	reader.SetSnaplen(longestRecord)
-	return reader, nil
-}
-
-func (s *source) advance() error {
-	data, info, err := s.reader.ReadPacketData()
-	s.next.Data, s.at = data, info.Timestamp
-	s.packets++
+func (s *source) advance() (err error) {
+	s.next.Data, s.at, err = s.reader.Next()
 	return err
 }

@@ -22,6 +22,9 @@ import (
 
 // Port is a port that writes what it is sent to one pcap file. Play feeds it from another.
 type Port struct {
+	// Warn, if it is set before Play, is told of packets that a snap length cut.
+	Warn func(line string)
+
 	name, in string
 
 	mu     sync.Mutex

@@ -148,7 +148,7 @@ func countOutput(folder string) (packets int) {
 	files, _ := os.ReadDir(folder)
 	for _, file := range files {
 		if isOutput, _ := filepath.Match("*_out.pcap", file.Name()); isOutput {
-			set, _ := traffic.ReadCapture(filepath.Join(folder, file.Name()), 0) // a silent port's file is empty
+			set, _ := traffic.ReadCapture(filepath.Join(folder, file.Name()), 0, nil) // a silent port's file is empty
 			packets += set.Len()
 		}
 	}

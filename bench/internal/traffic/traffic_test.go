@@ -51,7 +51,7 @@ func TestReadCapture(t *testing.T) {
 		"pcapng":                 {file: pcapng(a, b)},
 		"as bmv2 writes it":      {file: pcap(layers.LinkTypeNull, 0, a, b)},
 		"no packets":             {whole[:24], "holds no packet"},
-		"an empty file":          {nil, "not a pcap"},
+		"an empty file":          {nil, "holds no packet"},
 		"text":                   {bytes.Repeat([]byte("table_add\n"), 9), "not a pcap"},
 		"cut within a packet":    {whole[:len(whole)-1], "packet 2 is cut short"},
 		"cut before its bytes":   {whole[:len(whole)-len(b)], "packet 2 is cut short"},
@@ -62,7 +62,7 @@ func TestReadCapture(t *testing.T) {
 		if err := os.WriteFile(path, c.file, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		set, err := traffic.ReadCapture(path, 7)
+		set, err := traffic.ReadCapture(path, 7, nil)
 		switch {
 		case c.refusal != "":
 			if err == nil || !strings.Contains(err.Error(), c.refusal) || !strings.Contains(err.Error(), path) {

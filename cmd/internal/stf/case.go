@@ -7,13 +7,16 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/bmx-switch/bmx/internal/p4c"
 )
 
 // Case is the path of a script, and that of its program if the user named one.
 type Case struct{ Script, Program string }
 
-// FindCases turns arguments into cases. A folder stands for the .stf files under it, and a .json
-// file is the program of the cases after it, in place of the one given.
+// FindCases turns arguments into cases. A folder stands for the .stf files under it, and a .json or .p4
+// file is the program of the cases after it, in place of the one given. With none after it, it stands for
+// the cases that are named after it.
 func FindCases(args []string, program string) ([]Case, error) {
 	var cases []Case
 	for i, arg := range args {
@@ -33,9 +36,13 @@ func FindCases(args []string, program string) ([]Case, error) {
 			if len(cases) == before {
 				return nil, fmt.Errorf("there is no .stf file under %s", arg)
 			}
-		case filepath.Ext(arg) == ".p4" || filepath.Ext(arg) == ".json" && i == len(args)-1:
-			return nil, fmt.Errorf("%s is a program, not a case; give its .stf file", arg)
-		case filepath.Ext(arg) == ".json":
+		case isProgram(arg) && i == len(args)-1:
+			own := casesOf(arg)
+			if len(own) == 0 {
+				return nil, fmt.Errorf("%s is a program, and has no case beside it; give a .stf file after it", arg)
+			}
+			cases = append(cases, own...)
+		case isProgram(arg):
 			program = arg
 		default:
 			cases = append(cases, Case{arg, program})
@@ -47,7 +54,22 @@ func FindCases(args []string, program string) ([]Case, error) {
 	return cases, nil
 }
 
-// FindProgram returns the program that was named, or else the NAME.json beside NAME.stf or
+func isProgram(path string) bool { return filepath.Ext(path) == ".json" || p4c.IsSource(path) }
+
+// casesOf returns the NAME.stf and NAME.ANYTHING.stf beside a program.
+func casesOf(program string) (cases []Case) {
+	folder, name := filepath.Split(program)
+	stem := strings.TrimSuffix(name, filepath.Ext(name))
+	entries, _ := os.ReadDir(filepath.Dir(program)) // a folder that cannot be read has no cases
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), stem+".") && filepath.Ext(entry.Name()) == ".stf" {
+			cases = append(cases, Case{folder + entry.Name(), program})
+		}
+	}
+	return cases
+}
+
+// FindProgram returns the program that was named, or else the NAME.json or NAME.p4 beside NAME.stf or
 // NAME.ANYTHING.stf.
 func (c Case) FindProgram() (string, error) {
 	if c.Program != "" {
@@ -56,8 +78,10 @@ func (c Case) FindProgram() (string, error) {
 	stem := strings.TrimSuffix(c.Script, filepath.Ext(c.Script))
 	first := stem + ".json"
 	for {
-		if _, err := os.Stat(stem + ".json"); err == nil {
-			return stem + ".json", nil
+		for _, path := range []string{stem + ".json", stem + ".p4"} {
+			if _, err := os.Stat(path); err == nil {
+				return path, nil
+			}
 		}
 		if filepath.Ext(stem) == "" {
 			return "", fmt.Errorf("%s: its program %s is not there; compile it with p4c, or name another with --program", c.Script, first)

@@ -1,0 +1,67 @@
+package p4c
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/textfile"
+)
+
+// dialect is what p4c must be told about a source file, since it does not look for itself.
+type dialect struct {
+	backEnd      string // p4c's program for the architecture
+	architecture string
+	language     []string // flags
+}
+
+// dialectOf reads the architecture from the main package, and knows P4-14 by a keyword that only it has.
+func dialectOf(source []byte) dialect {
+	has := func(pattern string) bool { return regexp.MustCompile(pattern).Match(source) }
+	switch {
+	case has(`\bV1Switch\b`):
+	case has(`\bPSA_Switch\b`):
+		return dialect{backEnd: "p4c-bm2-psa", architecture: "psa"}
+	case has(`\bheader_type\s+\w+\s*\{|\bcontrol\s+ingress\s*\{`):
+		return dialect{backEnd: "p4c-bm2-ss", architecture: "v1model", language: []string{"--std", "p4-14"}}
+	}
+	return dialect{backEnd: "p4c-bm2-ss", architecture: "v1model"}
+}
+
+// command returns the words that compile to the file json, all but the source's path.
+func (d dialect) command(json string) ([]string, error) {
+	if _, err := exec.LookPath(d.backEnd); err == nil {
+		return append([]string{d.backEnd, "-o", json}, d.language...), nil
+	}
+	if _, err := exec.LookPath("p4c"); err == nil {
+		return append([]string{"p4c", "--target", "bmv2", "--arch", d.architecture, "-o", filepath.Dir(json)}, d.language...), nil
+	}
+	return nil, fmt.Errorf("this is P4 source, and neither %s nor p4c is on the PATH; "+
+		"install p4c as https://github.com/p4lang/p4c#getting-started says, or give the .json file that it wrote elsewhere", d.backEnd)
+}
+
+// maxIncludes ends the search among files that include each other by ever longer paths.
+const maxIncludes = 1000
+
+// readWithIncludes returns a file and those that it includes from beside it, without their comments.
+func readWithIncludes(path string) (source []byte, err error) {
+	comment := regexp.MustCompile(`//.*|(?s:/\*.*?\*/)`)
+	include := regexp.MustCompile(`#\s*include\s*"([^"]+)"`)
+	paths, seen := []string{path}, map[string]bool{path: true}
+	for i := 0; i < min(len(paths), maxIncludes); i++ {
+		text, err := textfile.ReadFile(paths[i], program.MaxFileSize)
+		if err != nil && i == 0 { // p4c may find another in its own folders, and says so if not
+			return nil, err
+		}
+		text = comment.ReplaceAll(text, []byte(" "))
+		source = append(source, text...)
+		for _, match := range include.FindAllSubmatch(text, -1) {
+			if next := filepath.Join(filepath.Dir(paths[i]), string(match[1])); !seen[next] {
+				paths, seen[next] = append(paths, next), true
+			}
+		}
+	}
+	return source, nil
+}
