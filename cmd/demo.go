@@ -15,7 +15,7 @@ func demoCommand(env *environment) *cli.Command {
 		Description: "Sends a ping, a TCP transfer and a flood of small packets through the example router.\n" +
 			"It touches none of this machine's interfaces, and leaves nothing behind.",
 		Flags: []cli.Flag{
-			&cli.DurationFlag{Name: "duration", Value: 3 * time.Second, Usage: "send small packets for `TIME`"},
+			&cli.DurationFlag{Name: "duration", Value: 2 * time.Second, Usage: "send small packets for `TIME` in each mode"},
 		},
 		Action: func(c *cli.Context) error {
 			if err := wantArgs(c); err != nil {

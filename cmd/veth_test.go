@@ -113,9 +113,10 @@ func TestTheRouterJoinsKernelHostsOverVeth(t *testing.T) {
 		mode  string
 		stop  os.Signal
 	}{
-		{"default offloads", lab.Wire{}, nil, "af_xdp native copy", syscall.SIGINT},
-		{"two queues", lab.Wire{Queues: 2}, nil, "af_xdp native copy", syscall.SIGTERM},
-		{"jumbo frames", lab.Wire{MTU: 9500}, []string{"--workers", "2"}, "af_xdp native copy", syscall.SIGTERM},
+		{"default offloads", lab.Wire{}, nil, "af_packet", syscall.SIGINT},
+		{"two queues", lab.Wire{Queues: 2}, nil, "af_packet", syscall.SIGTERM},
+		{"AF_XDP on two queues", lab.Wire{Queues: 2}, []string{"--io", "af_xdp"}, "af_xdp native copy", syscall.SIGTERM},
+		{"jumbo frames", lab.Wire{MTU: 9500}, []string{"--workers", "2", "--io", "af_xdp"}, "af_xdp native copy", syscall.SIGTERM},
 		{"generic mode", lab.Wire{}, []string{"--xdp-generic"}, "af_xdp generic copy", syscall.SIGTERM},
 		{"busy polling", lab.Wire{}, []string{"--busy-poll"}, "af_xdp native copy", syscall.SIGTERM},
 		{"AF_PACKET", lab.Wire{MTU: 9500}, []string{"--io", "af_packet"}, "af_packet", syscall.SIGTERM},
@@ -139,7 +140,7 @@ func TestARestartWorksAtOnceAfterAKill(t *testing.T) {
 	v := newVethLab(t, lab.Wire{Queues: 2})
 	var finish func() (string, error)
 	for range 3 {
-		process := v.router()
+		process := v.router("--xdp-copy")
 		var output string
 		output, finish = v.start(process, " ready") // its predecessor may still be dying
 		if strings.Count(output, "af_xdp native copy") != 2 {
@@ -174,7 +175,7 @@ func TestAnOrdinaryUserNeedsOnlyTheNamedCapabilities(t *testing.T) {
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			v := newVethLab(t, lab.Wire{})
-			process := v.router("--io", test.io)
+			process := v.router("--io", test.io, "--xdp-copy")
 			const nobody = 65534
 			process.Path = "/proc/self/exe" // the test binary's folder is closed to other users
 			process.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}, AmbientCaps: test.capabilities}
@@ -195,7 +196,7 @@ func TestTheDemoPrintsItsRates(t *testing.T) {
 	process.Env = append(process.Env, "PATH=") // it needs no other program
 	output, finish := v.start(process, "are gone")
 	_, err := finish()
-	v.expect(output, "af_xdp", "5 answered", "Gbit/s", "Mpps")
+	v.expect(output, "af_packet", "af_xdp", "5 answered", "Gbit/s", "Mpps")
 	v.check(err)
 }
 

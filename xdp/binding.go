@@ -10,7 +10,6 @@ import (
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
-	"github.com/bmx-switch/bmx/xdp/internal/tpacket"
 	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
 
@@ -50,18 +49,6 @@ func (p *Port) bind(m mode.Mode, s device.State) (b *binding, err error) {
 		return nil, err
 	}
 	return b, nil
-}
-
-func (p *Port) bindPacket(b *binding) error {
-	rx, tx := p.options.packetSlots()
-	s, err := tpacket.Open(tpacket.Config{
-		Ifindex: b.made.Index, MaxFrame: b.made.MaxFrame(), RxSlots: rx, TxSlots: tx,
-		SharedTx: p.attachment.Workers > 1, Finish: !p.options.Verbatim, Lost: &p.lost,
-	})
-	if err == nil {
-		b.sockets, b.senders = []socket{s}, 1
-	}
-	return err
 }
 
 func (p *Port) bindXDP(b *binding) (err error) {
@@ -163,13 +150,15 @@ func (p *Port) unbind(b *binding) {
 }
 
 // suits reports whether the binding is still the right one for the interface.
-func (b *binding) suits(now device.State, io IO) bool {
-	was, m := b.made, b.mode
+func (b *binding) suits(now device.State, o Options) bool {
+	was, m, io := b.made, b.mode, o.IO
 	switch {
 	case now.Index != was.Index:
 		return false
 	case now.MTU != was.MTU && (!m.Native || m.ZeroCopy || !m.MultiBuffer):
 		return false
+	case prefersPacket(now, o):
+		return !m.XDP && now.RxQueues == was.RxQueues
 	case io == Auto && (now.Shaper == "") != (was.Shaper == ""):
 		return false
 	case m.XDP:

@@ -67,6 +67,10 @@ func (p *Port) publish(s device.State) {
 	p.state = s
 	p.mu.Unlock()
 	a, b := p.attachment, p.binding
+	senders := 0
+	if b != nil {
+		senders = b.adaptToShaping(s)
+	}
 	for turn := range a.Workers {
 		next := &share{maxFrame: uint32(s.MaxFrame())}
 		if b != nil {
@@ -74,7 +78,7 @@ func (p *Port) publish(s device.State) {
 				next.receive = append(next.receive, b.sockets[q])
 			}
 			if s.Enabled && s.Carrier {
-				next.transmit = b.sockets[turn%b.senders]
+				next.transmit = b.sockets[turn%senders]
 			}
 		}
 		p.endpoints[(a.First+turn)%a.Workers].share.Store(next)
@@ -125,7 +129,7 @@ func (p *Port) follow() {
 
 func (p *Port) adapt(now device.State) (err error) {
 	old := p.binding
-	if old != nil && !old.suits(now, p.options.IO) {
+	if old != nil && !old.suits(now, p.options) {
 		p.takeBinding()
 		p.publish(p.state)
 		p.wakeWorkers() // a worker asleep in poll holds the sockets open

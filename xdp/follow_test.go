@@ -123,7 +123,7 @@ func TestAPortFollowsItsQueues(t *testing.T) {
 	h := addHosts(t, l, 2, lab.Wire{Queues: 4})
 	setQueues(t, h[0].Namespace, lab.HostInterface, 4, 1)
 	setQueues(t, l.Switch, "p0", 1, 1)
-	w := startWire(t, l, 2, 2, xdp.Options{})
+	w := startWire(t, l, 2, 2, xdpIfItCan)
 	ping(t, h[0], h[1])
 
 	setQueues(t, l.Switch, "p0", 4, 2)
@@ -140,7 +140,7 @@ func TestAShapedPortGoesThroughItsQdisc(t *testing.T) {
 	l := lab.ForTest(t)
 	h := addHosts(t, l, 2, lab.Wire{})
 	check(t, l.Switch.Shape("p1", 100e6))
-	w := startWire(t, l, 2, 1, xdp.Options{})
+	w := startWire(t, l, 2, 1, xdpIfItCan)
 	modeIs := func(port int, want string) func() bool {
 		return func() bool { return w.ports[port].Info().Mode == want }
 	}
@@ -186,7 +186,7 @@ func TestAnotherXDPProgramIsLeftInPlace(t *testing.T) {
 	l := lab.ForTest(t)
 	h := addHosts(t, l, 2, lab.Wire{})
 	other := occupy(t, l.Switch, "p0")
-	w := startWire(t, l, 2, 1, xdp.Options{})
+	w := startWire(t, l, 2, 1, xdpIfItCan)
 	if w.ports[0].Info().Mode != "af_packet" || w.said("p0: ") != 1 || w.said("XDP program already") != 1 {
 		t.Fatal("want AF_PACKET on p0, and one line that says why")
 	}
@@ -202,7 +202,7 @@ func TestSocketsAreReplacedUnderTrafficAndNoFrameIsLost(t *testing.T) {
 	t.Parallel()
 	l := lab.ForTest(t)
 	_, raw := addSilentHosts(t, l, lab.Wire{MTU: 9000, Queues: 2})
-	w := startWire(t, l, 2, 3, xdp.Options{})
+	w := startWire(t, l, 2, 3, xdpIfItCan)
 	ctx, stop := context.WithCancel(patience(t))
 	var senders sync.WaitGroup
 	defer senders.Wait()

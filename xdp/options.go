@@ -7,7 +7,7 @@ type IO int
 
 // The ways to move packets.
 const (
-	Auto     IO = iota // AF_XDP where it can serve, else AF_PACKET
+	Auto     IO = iota // AF_PACKET on a veth or a tap; elsewhere AF_XDP where it can serve
 	AFXDP              // AF_XDP, or an error
 	AFPacket           // AF_PACKET with mapped rings
 )

@@ -77,7 +77,7 @@ func (p *Port) survey() (err error) {
 		return err
 	}
 	s := p.state
-	if o.IO != AFPacket {
+	if !prefersPacket(s, o) {
 		if s.Hardware() && !o.Copy && !o.Generic {
 			p.zeroCopy = p.device.Within(func() error { return xsk.Probe(s.Index, 0, true, s.Jumbo()) }) == nil
 		}
@@ -91,7 +91,7 @@ func (p *Port) survey() (err error) {
 func (p *Port) facts(s device.State, zeroCopy bool) mode.Facts {
 	o := p.options
 	return mode.Facts{
-		OnlyXDP: o.IO == AFXDP, OnlyPacket: o.IO == AFPacket, Generic: o.Generic, ZeroCopy: zeroCopy,
+		OnlyXDP: o.IO == AFXDP, OnlyPacket: prefersPacket(s, o), Generic: o.Generic, ZeroCopy: zeroCopy,
 		Jumbo: s.Jumbo(), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0,
 	}
 }
@@ -104,7 +104,7 @@ func (p *Port) Info() packet.PortInfo {
 		Name: p.name, Mode: p.mode.String(), Queues: 1, Frames: p.budget.frames(), ZeroCopy: p.zeroCopy,
 		Optional: p.options.IO == Auto, Up: p.state.Enabled && p.state.Carrier,
 	}
-	if p.mode.XDP {
+	if p.mode.XDP || p.state.ToHost() {
 		info.Queues = max(1, p.state.RxQueues)
 	}
 	if p.binding != nil {

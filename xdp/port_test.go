@@ -33,7 +33,7 @@ func TestARefusalNamesTheInterfaceTheCauseAndTheRemedy(t *testing.T) {
 	t.Parallel()
 	l := lab.ForTest(t)
 	addHosts(t, l, 3, lab.Wire{})
-	_, _, err := attach(t, l, "p0", xdp.Options{})
+	_, _, err := attach(t, l, "p0", xdpIfItCan)
 	check(t, err)
 	occupy(t, l.Switch, "p1")
 	for _, test := range []struct {

@@ -123,7 +123,7 @@ func TestVLANTagsSurviveAPeerThatStripsThem(t *testing.T) {
 }
 
 func TestSegmentedUDPArrivesAsDatagrams(t *testing.T) {
-	for _, o := range []xdp.Options{{}, {IO: xdp.AFPacket}} {
+	for _, o := range []xdp.Options{{}, {IO: xdp.AFXDP}} {
 		l := lab.ForTest(t)
 		h := addHosts(t, l, 2, lab.Wire{})
 		startWire(t, l, 2, 1, o)

@@ -27,7 +27,7 @@ func TestADriverWithoutNativeXDPGetsGenericMode(t *testing.T) {
 	check(t, l.Switch.Netlink.LinkAdd(bridge))
 	check(t, l.Switch.Netlink.LinkSetMaster(veth, bridge))
 
-	w := startWire(t, l, 2, 1, xdp.Options{})
+	w := startWire(t, l, 2, 1, xdpIfItCan)
 	if got := w.ports[0].Info().Mode; got != "af_xdp generic copy" {
 		t.Fatalf("the bridge is in mode %s", got)
 	}
@@ -40,7 +40,7 @@ func TestAVethWithTooFewQueuesGetsAFPacket(t *testing.T) {
 	l := lab.ForTest(t)
 	h := addHosts(t, l, 2, lab.Wire{Queues: 2})
 	setQueues(t, l.Switch, "p0", 1, 1)
-	w := startWire(t, l, 2, 1, xdp.Options{})
+	w := startWire(t, l, 2, 1, xdpIfItCan)
 	if got := w.ports[0].Info().Mode; got != "af_packet" || w.said("p0: ") != 1 || w.said("ethtool -L") != 1 {
 		t.Fatalf("want AF_PACKET and one line with the remedy, got %s", got)
 	}

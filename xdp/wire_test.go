@@ -22,10 +22,13 @@ import (
 
 // modes is every way that a veth can be a port.
 var modes = map[string]xdp.Options{
-	"af_xdp native copy":  {},
+	"af_xdp native copy":  {IO: xdp.AFXDP},
 	"af_xdp generic copy": {Generic: true},
-	"af_packet":           {IO: xdp.AFPacket},
+	"af_packet":           {},
 }
+
+// xdpIfItCan makes a port on a veth choose its mode as one on a NIC does.
+var xdpIfItCan = xdp.Options{Copy: true}
 
 func eachMode(t *testing.T, test func(t *testing.T, mode string, o xdp.Options)) {
 	t.Parallel()

@@ -22,8 +22,8 @@ func TestTheReportNamesEachProblemAndItsRemedy(t *testing.T) {
 		names, want, unwanted string
 		fails                 bool
 	}{
-		{"good", "AF_XDP sockets open|good: driver veth, MTU 9000, queues: 2 receive|no zero-copy|run as af_xdp native copy", "shaped:", false},
-		{"shaped", "shapes it (tbf)|tc qdisc del dev shaped root|run as af_packet", "Nothing to change", false},
+		{"good", "AF_XDP sockets open|good: driver veth, MTU 9000, queues: 2 receive|runs as af_packet", "shaped:", false},
+		{"shaped", "shapes it (tbf)|runs as af_packet", "good:", false},
 		{"down", "ip link set down up", "link is up", false},
 		{"", "good:|shaped:|down:", "lo:", false},
 		{"nosuch good", "good:|no such interface", "Nothing to change", true},

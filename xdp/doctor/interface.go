@@ -38,10 +38,16 @@ func (r *report) examineInterface(name string) error {
 			r.change("ip link set "+name+" xdp off", "it has an XDP program already (id %d)", s.Program)
 		}
 	}
-	if s.Shaper != "" {
+	if s.Shaper != "" && s.ToHost() {
+		r.note("tc shapes it (%s), and af_xdp: would bypass that", s.Shaper)
+	} else if s.Shaper != "" {
 		r.change("unless it is to be shaped, tc qdisc del dev "+name+" root", "tc shapes it (%s), which AF_XDP would bypass", s.Shaper)
 	}
-	r.predictMode(d, s)
+	if s.ToHost() {
+		r.ok("a port on it runs as af_packet, which takes and gives the far end's super-packets whole")
+	} else {
+		r.predictMode(d, s)
+	}
 	if s.Hardware() {
 		r.examineHardware(name, d, s)
 	}
@@ -60,8 +66,6 @@ func (r *report) predictMode(d *device.Device, s device.State) {
 		r.ok("the driver has native XDP and zero-copy")
 	case can.Native:
 		r.note("the driver has native XDP but no zero-copy, so the kernel copies each packet")
-	case s.Kind == "veth":
-		r.change("give it as many receive queues as its peer has transmit queues (ethtool -L)", "this veth has no native XDP")
 	default:
 		r.note("the driver has no native XDP; for full speed use a NIC with zero-copy, such as i40e, ice or mlx5")
 	}

@@ -35,7 +35,26 @@ func Run(ctx context.Context, out io.Writer, config engine.Config, flood time.Du
 	return err
 }
 
-func run(ctx context.Context, out io.Writer, config engine.Config, flood time.Duration) (err error) {
+func run(ctx context.Context, out io.Writer, config engine.Config, flood time.Duration) error {
+	fmt.Fprintln(out, "h1 --- [port 1] bmx: router.p4 [port 2] --- h2")
+	for _, way := range []struct {
+		title   string
+		options xdp.Options
+	}{
+		{"With default flags:", xdp.Options{}},
+		{"With AF_XDP, as on a NIC:", xdp.Options{Copy: true}}, // unlike IO: AFXDP, this falls back and says why
+	} {
+		fmt.Fprintf(out, "\n%s\n", way.title)
+		way.options.Log = func(line string) { fmt.Fprintln(out, line) }
+		if err := runWith(ctx, out, config, way.options, flood); err != nil {
+			return err
+		}
+	}
+	fmt.Fprintln(out, "\nOver veth, the kernel's work sets these rates. 'bmx bench' times a program by itself.")
+	return nil
+}
+
+func runWith(ctx context.Context, out io.Writer, config engine.Config, options xdp.Options, flood time.Duration) (err error) {
 	l, err := lab.New()
 	if err != nil {
 		return err
@@ -45,11 +64,9 @@ func run(ctx context.Context, out io.Writer, config engine.Config, flood time.Du
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "h1 %s --- [port 1] bmx: router.p4 [port 2] --- h2 %s\n\n", h1.Addr(), h2.Addr())
-
 	config.Ports = map[uint32]engine.Port{}
 	for i, h := range []*lab.Host{h1, h2} {
-		port, err := open(l.Switch, h.Port, xdp.Options{Log: func(line string) { fmt.Fprintln(out, line) }})
+		port, err := open(l.Switch, h.Port, options)
 		if err != nil {
 			return err
 		}
@@ -118,6 +135,5 @@ func measure(ctx context.Context, out io.Writer, h1, h2 *lab.Host, duration time
 	}
 	fmt.Fprintf(out, "64-byte frames  %.3f Mpps (million packets a second); %d of %d arrived in %.1f s\n",
 		float64(f.arrived)/f.took.Seconds()/1e6, f.arrived, f.sent, f.took.Seconds())
-	fmt.Fprintln(out, "\nOver veth, the kernel's work sets these rates. 'bmx bench' times a program by itself.")
 	return nil
 }

@@ -35,7 +35,7 @@ func flood(ctx context.Context, from, to *lab.Host, duration time.Duration) (flo
 	defer pool.Close()
 	var ends []packet.Endpoint
 	for _, h := range []*lab.Host{from, to} {
-		port, err := open(h.Namespace, lab.HostInterface, xdp.Options{Verbatim: true})
+		port, err := open(h.Namespace, lab.HostInterface, xdp.Options{Copy: true, Verbatim: true})
 		if err != nil {
 			return floodResult{}, err
 		}

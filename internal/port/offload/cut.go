@@ -1,6 +1,8 @@
 package offload
 
 import (
+	"golang.org/x/sys/unix"
+
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 )
@@ -17,11 +19,10 @@ type Cutter struct {
 // Admit does for a frame all that its header leaves to do, and puts copies of what results in dst,
 // which has room for one at least. Segments that do not fit are left for Cut.
 func (c *Cutter) Admit(cache *packet.Cache, h Header, frame []byte, dst []packet.Packet, lost *loss.Counts) int {
-	switch {
-	case h.Super() && h.Unfinished() && c.Start(frame, int(h.ChecksumStart), int(h.SegmentSize)),
-		h.Super() && !h.Unfinished() && c.StartInnermost(frame, int(h.SegmentSize)):
+	if h.Super() && c.Start(h, frame) {
 		return c.Cut(cache, dst, lost)
-	case h.Unfinished():
+	}
+	if h.Unfinished() {
 		FinishAt(frame, int(h.ChecksumStart), int(h.ChecksumOffset))
 	}
 	p, ok := cache.From(frame)
@@ -38,17 +39,15 @@ func (c *Cutter) Admit(cache *packet.Cache, h Header, frame []byte, dst []packet
 	return 0
 }
 
-// Start begins on a frame whose segments each take size bytes of data after the TCP or UDP header
-// at transport. It reports whether it found that header.
-func (c *Cutter) Start(frame []byte, transport, size int) bool {
-	depth := parseTo(frame, transport, &c.template.layers)
-	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, size)
-}
-
-// StartInnermost is Start for callers who were not told where the TCP or UDP header is.
-func (c *Cutter) StartInnermost(frame []byte, size int) bool {
-	depth := parse(frame, &c.template.layers)
-	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, size)
+// Start begins on a super-packet, and reports whether it found its TCP or UDP header.
+func (c *Cutter) Start(h Header, frame []byte) bool {
+	var depth int
+	if h.Unfinished() {
+		depth = parseTo(frame, int(h.ChecksumStart), &c.template.layers)
+	} else { // a NIC joined it, and does not say where that header is
+		depth = parse(frame, &c.template.layers)
+	}
+	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, int(h.SegmentSize))
 }
 
 // StartAbove begins on a TCP packet with an unfinished checksum that is too long for the MTU. It
@@ -90,24 +89,67 @@ func (c *Cutter) Left() int {
 
 // Cut puts the next segments in dst, until that is full or none is left.
 func (c *Cutter) Cut(cache *packet.Cache, dst []packet.Packet, lost *loss.Counts) (n int) {
-	t := &c.template
-	for ; n < len(dst) && c.Busy(); c.index++ {
-		data := c.rest[:min(t.size, len(c.rest))]
-		c.rest = c.rest[len(data):]
-		p, ok := cache.New(len(t.headers) + len(data))
+	for n < len(dst) && c.Busy() {
+		data := c.nextData()
+		p, ok := cache.New(len(c.template.headers) + len(data))
 		if !ok {
 			lost.Add(loss.NoBuffer, 1)
+			c.advance()
 			continue
 		}
-		copy(p.Bytes()[len(t.headers):], data)
-		s := segment{index: c.index, size: len(data), dataSum: sum(data)}
-		if l := t.inner(); !c.Busy() && l.protocol == protoTCP {
-			s.ending = t.headers[l.payload+tcpFlags] & (tcpFIN | tcpPSH)
-		}
-		t.stamp(p.Bytes(), s)
-		*originOf(p) = c.origin
+		copy(p.Bytes()[len(c.template.headers):], data)
+		c.finish(p)
 		dst[n] = p
 		n++
 	}
 	return n
+}
+
+// Lay is for a frame of which only the headers have been read, and spares the copy that Cut makes. It
+// puts empty segments in dst, and appends to pieces the places to read the frame's data into: each
+// segment, and then the frame itself for what is left to Cut. Stamp or Abandon must follow.
+func (c *Cutter) Lay(cache *packet.Cache, dst []packet.Packet, pieces []unix.Iovec) (n int, _ []unix.Iovec) {
+	headers, rest := len(c.template.headers), c.rest
+	for ; n < min(len(dst), maxSegments) && len(rest) > 0; n++ {
+		size := min(c.template.size, len(rest))
+		p, ok := cache.New(headers + size)
+		if !ok {
+			break
+		}
+		dst[n], pieces, rest = p, append(pieces, Piece(p.Bytes()[headers:])), rest[size:]
+	}
+	if len(rest) > 0 {
+		pieces = append(pieces, Piece(rest))
+	}
+	return n, pieces
+}
+
+// Stamp gives their headers to the segments that Lay made, once their data is in.
+func (c *Cutter) Stamp(segments []packet.Packet) {
+	for _, p := range segments {
+		c.finish(p)
+	}
+}
+
+// Abandon forgets the segments that are left.
+func (c *Cutter) Abandon() { c.rest = nil }
+
+// HeadersLength returns the length of all that precedes the data in each segment.
+func (c *Cutter) HeadersLength() int { return len(c.template.headers) }
+
+func (c *Cutter) nextData() []byte { return c.rest[:min(c.template.size, len(c.rest))] }
+
+func (c *Cutter) advance() { c.rest, c.index = c.rest[len(c.nextData()):], c.index+1 }
+
+// finish completes the next segment, whose data is in place.
+func (c *Cutter) finish(p packet.Packet) {
+	t, frame := &c.template, p.Bytes()
+	data := frame[len(t.headers):]
+	s := segment{index: c.index, size: len(data), dataSum: sum(data)}
+	c.advance()
+	if l := t.inner(); !c.Busy() && l.protocol == protoTCP {
+		s.ending = t.headers[l.payload+tcpFlags] & (tcpFIN | tcpPSH)
+	}
+	t.stamp(frame, s)
+	*originOf(p) = c.origin
 }

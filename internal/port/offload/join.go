@@ -8,6 +8,9 @@ import (
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
+// MaxPieces bounds the pieces of a message that Lay or Join makes.
+const MaxPieces = maxSegments + 2
+
 const (
 	maxSegments = 64  // what every kernel takes in one UDP super-packet
 	maxHeaders  = 192 // Ethernet with tags, IPv4 and TCP with all their options

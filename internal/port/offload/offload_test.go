@@ -101,6 +101,10 @@ func (s shape) transport(frame, data []byte) (start, checksum int) {
 	return end - 8, end - 2
 }
 
+func superHeader(transport, size int) offload.Header {
+	return offload.Header{Flags: 1, Segmentation: 1, ChecksumStart: uint16(transport), SegmentSize: uint16(size)}
+}
+
 func randomBytes(r *rand.Rand, n int) []byte {
 	data := make([]byte, n)
 	for i := range data {
@@ -168,7 +172,7 @@ func TestSegmentsEqualPacketsBuiltOneByOne(t *testing.T) {
 			_, whole := s.build(t, segment{data: data})
 			transport, _ := s.transport(whole, data)
 			var cutter offload.Cutter
-			started := cutter.Start(whole, transport, size)
+			started := cutter.Start(superHeader(transport, size), whole)
 			if total == 3000 && s[len(s)-1] == "tcp" {
 				ip := 14 + 4*(len(s)-len(slices.DeleteFunc(slices.Clone(s), func(name string) bool { return name == "vlan" })))
 				started = cutter.StartAbove(whole, len(whole)-total-ip+size)
@@ -210,7 +214,7 @@ func FuzzFrames(f *testing.F) {
 			t.Fatalf("got %x, want %x", got, want)
 		}
 		var cutter offload.Cutter
-		for _ = cutter.Start(frame, int(transport), int(size)) || cutter.StartAbove(frame, int(size)); cutter.Busy(); {
+		for _ = cutter.Start(superHeader(int(transport), int(size)), frame) || cutter.StartAbove(frame, int(size)); cutter.Busy(); {
 			var batch [8]packet.Packet
 			c.FreeAll(batch[:cutter.Cut(c, batch[:], new(loss.Counts))])
 		}

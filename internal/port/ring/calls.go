@@ -34,3 +34,9 @@ func Write(fd int, pieces []unix.Iovec) unix.Errno {
 	_, _, errno := unix.RawSyscall(unix.SYS_WRITEV, uintptr(fd), uintptr(unsafe.Pointer(&pieces[0])), uintptr(len(pieces)))
 	return errno
 }
+
+// ReadPieces reads one message into pieces, from a descriptor that does not block.
+func ReadPieces(fd int, pieces []unix.Iovec) unix.Errno {
+	_, _, errno := unix.RawSyscall(unix.SYS_READV, uintptr(fd), uintptr(unsafe.Pointer(&pieces[0])), uintptr(len(pieces)))
+	return errno
+}

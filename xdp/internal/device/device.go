@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"runtime"
-	"slices"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -67,11 +66,16 @@ type State struct {
 	Enabled, Carrier   bool
 	Program            uint32 // the id of its XDP program, or 0
 	Shaper             string // the kind of a qdisc that someone has put on it, or ""
+	Rate               uint64 // the bytes a second to which that limits one plain queue, or 0
+	Delays             bool   // netem delays packets
 	Missed             uint64 // packets for which the hardware had no room
 }
 
 // Hardware reports whether packets come from a wire, not from another network stack.
 func (s State) Hardware() bool { return s.Kind == "device" }
+
+// ToHost reports whether the far end is the network stack of a container or a virtual machine.
+func (s State) ToHost() bool { return s.Kind == "veth" || s.Kind == "tuntap" || s.Kind == "netkit" }
 
 // MaxFrame returns the length of the longest frame, with its Ethernet header and one VLAN tag.
 func (s State) MaxFrame() int { return s.MTU + 18 }
@@ -122,7 +126,7 @@ func (d *Device) State() (State, error) {
 	if a.Statistics != nil {
 		s.Missed = a.Statistics.RxMissedErrors
 	}
-	s.Shaper, err = d.shaper(link)
+	err = d.readShaping(link, &s)
 	return s, err
 }
 
@@ -133,26 +137,6 @@ func (d *Device) link() (netlink.Link, error) {
 		return nil, ErrGone
 	}
 	return link, err
-}
-
-// harmless lists the qdiscs that a port loses nothing by passing by.
-var harmless = []string{"noqueue", "mq", "pfifo_fast", "fq_codel", "ingress", "clsact"}
-
-func (d *Device) shaper(link netlink.Link) (string, error) {
-	qdiscs, err := d.netlink.QdiscList(link)
-	for tries := 0; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 10; tries++ {
-		qdiscs, err = d.netlink.QdiscList(link)
-	}
-	if err != nil && !errors.Is(err, unix.EOPNOTSUPP) {
-		return "", fmt.Errorf("listing qdiscs: %w", err)
-	}
-	for _, q := range qdiscs {
-		// The kernel's own choice has no handle.
-		if q.Attrs().Handle != 0 && !slices.Contains(harmless, q.Type()) {
-			return q.Type(), nil
-		}
-	}
-	return "", nil
 }
 
 // Promiscuous makes the interface with that index accept every frame until the returned descriptor

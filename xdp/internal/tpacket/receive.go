@@ -11,105 +11,122 @@ import (
 	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
-// The layout of struct virtio_net_hdr, which precedes each packet in both directions.
-const (
-	vnetFlags          = 0
-	vnetSegmentation   = 1
-	vnetHeaderLength   = 2
-	vnetSegmentSize    = 4
-	vnetChecksumStart  = 6
-	vnetChecksumOffset = 8
-	vnetHeaderSize     = 10
-)
-
 const (
 	addressesSize = 12
 	tagSize       = 4
-	longest       = 0xffff + 64 // the longest IP packet, with the headers that may precede it
 )
 
 // Receiver is the receive ring of a socket.
+//
+// Of a packet that is too long for a slot, the slot holds only the start. The kernel queues the whole
+// of it on the socket, in the order of the slots, while there is room.
 type Receiver struct {
 	fd     int
 	finish bool
 	lost   *loss.Counts
 	rx     slots
 	next   int
-	long   []byte // for a packet that does not fit a slot, and for the one being cut
-	cutter offload.Cutter
+
+	whole   []byte // a frame that needs work; the cutter may still be reading it
+	cutter  offload.Cutter
+	pieces  [offload.MaxPieces]unix.Iovec
+	discard [packet.ChunkSize]byte // where the part of a queued packet goes that its slot gave already
 }
 
 // Receive fills the start of dst with copies of the packets in the ring.
-func (r *Receiver) Receive(c *packet.Cache, dst []packet.Packet) int {
-	n := r.cutter.Cut(c, dst, r.lost)
-	for ; n < len(dst); r.next++ {
-		status := r.rx.status(r.next)
-		flags := status.Load()
+func (r *Receiver) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
+	if r.cutter.Busy() {
+		return r.cutter.Cut(c, dst, r.lost)
+	}
+	for super := false; n < len(dst) && !super; r.next++ {
+		slot := r.rx.at(r.next)
+		flags := status(slot).Load()
 		if flags&unix.TP_STATUS_USER == 0 {
 			break
 		}
-		n += r.take(c, r.rx.at(r.next), flags, dst[n:])
-		status.Store(unix.TP_STATUS_KERNEL)
+		h := ring.At[unix.Tpacket2Hdr](slot)
+		work, start := offload.ReadHeader(slot[h.Mac-offload.HeaderSize:]), slot[h.Mac:][:h.Snaplen]
+		if !r.finish {
+			work = offload.Header{}
+		}
+		// A super-packet gets a batch to itself, so that it can leave in one piece.
+		super = work.Super()
+		switch {
+		case super && n > 0:
+			return n
+		case super || h.Snaplen < h.Len || flags&unix.TP_STATUS_VLAN_VALID != 0:
+			n += r.assemble(c, h, work, start, dst[n:])
+		default:
+			n += r.cutter.Admit(c, work, start, dst[n:], r.lost)
+		}
+		status(slot).Store(unix.TP_STATUS_KERNEL)
 	}
 	return n
 }
 
-func (r *Receiver) take(c *packet.Cache, slot []byte, flags uint32, dst []packet.Packet) int {
-	header := ring.At[unix.Tpacket2Hdr](slot)
-	message := slot[header.Mac-vnetHeaderSize:][:vnetHeaderSize+header.Snaplen]
-	if header.Snaplen < header.Len {
-		message = r.readLong(flags)
-		if message == nil {
-			return 0
-		}
+// assemble takes a packet that its slot does not hold as a wire would carry it.
+func (r *Receiver) assemble(c *packet.Cache, h *unix.Tpacket2Hdr, work offload.Header, start []byte, dst []packet.Packet) int {
+	missing := int(h.Len - h.Snaplen)
+	if missing > 0 && h.Status&unix.TP_STATUS_COPY == 0 {
+		r.lost.Add(loss.RingFull, 1)
+		return 0
 	}
-	vnet, frame := [vnetHeaderSize]byte(message), message[vnetHeaderSize:]
-	field := func(at int) int { return int(binary.NativeEndian.Uint16(vnet[at:])) }
-	if flags&unix.TP_STATUS_VLAN_VALID != 0 && len(frame) >= addressesSize {
-		// The addresses move back over the end of the vnet header, to make room for the tag.
-		frame = message[vnetHeaderSize-tagSize:]
-		copy(frame, frame[tagSize:][:addressesSize])
-		binary.BigEndian.PutUint32(frame[addressesSize:], uint32(header.Vlan_tpid)<<16|uint32(header.Vlan_tci))
-		binary.NativeEndian.PutUint16(vnet[vnetChecksumStart:], uint16(field(vnetChecksumStart)+tagSize))
-	}
-	if r.finish && vnet[vnetFlags]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0 {
-		if vnet[vnetSegmentation] != unix.VIRTIO_NET_HDR_GSO_NONE {
-			frame = r.long[:copy(r.long, frame)] // the cutter may outlast the slot
-			if r.cutter.Start(frame, field(vnetChecksumStart), field(vnetSegmentSize)) {
-				return r.cutter.Cut(c, dst, r.lost)
-			}
-		}
-		offload.FinishAt(frame, field(vnetChecksumStart), field(vnetChecksumOffset))
-	}
-	var ok bool
-	dst[0], ok = c.From(frame)
-	if ok {
-		return 1
-	}
-	if len(frame) > packet.MaxLen {
+	known := r.restoreTag(h, start)
+	tag := known - len(start)
+	work.ChecksumStart += uint16(tag)
+	if known+missing > len(r.whole) {
+		r.readQueued(1, r.pieces[:1])
 		r.lost.Add(loss.TooLong, 1)
-	} else {
-		r.lost.Add(loss.NoBuffer, 1)
+		return 0
 	}
-	return 0
+	frame := r.whole[:known+missing]
+	if missing == 0 {
+		return r.cutter.Admit(c, work, frame, dst, r.lost)
+	}
+	if work.Super() && r.cutter.Start(work, frame) && r.cutter.HeadersLength() <= known {
+		return r.scatter(c, r.cutter.HeadersLength()-tag, dst)
+	}
+	r.cutter.Abandon()
+	r.pieces[1] = offload.Piece(frame[known:])
+	if !r.readQueued(len(start), r.pieces[:2]) {
+		r.lost.Add(loss.RingFull, 1)
+		return 0
+	}
+	return r.cutter.Admit(c, work, frame, dst, r.lost)
 }
 
-// readLong fetches a packet of which the slot holds only the start. The kernel queues those on the
-// socket, in the order of their slots, while there is room.
-func (r *Receiver) readLong(flags uint32) []byte {
-	if flags&unix.TP_STATUS_COPY == 0 {
-		r.lost.Add(loss.RingFull, 1)
-		return nil
+// restoreTag copies the start of a frame to r.whole, with the VLAN tag that travels beside it, and
+// returns the length of the copy.
+func (r *Receiver) restoreTag(h *unix.Tpacket2Hdr, start []byte) int {
+	if h.Status&unix.TP_STATUS_VLAN_VALID == 0 || len(start) < addressesSize {
+		return copy(r.whole, start)
 	}
-	n, errno := ring.Receive(r.fd, r.long)
+	copy(r.whole, start[:addressesSize])
+	binary.BigEndian.PutUint32(r.whole[addressesSize:], uint32(h.Vlan_tpid)<<16|uint32(h.Vlan_tci))
+	return addressesSize + tagSize + copy(r.whole[addressesSize+tagSize:], start[addressesSize:])
+}
+
+// scatter has the kernel copy the data of the queued super-packet straight into its segments.
+func (r *Receiver) scatter(c *packet.Cache, headers int, dst []packet.Packet) int {
+	n, pieces := r.cutter.Lay(c, dst, r.pieces[:1])
+	if !r.readQueued(headers, pieces) {
+		r.lost.Add(loss.RingFull, uint64(r.cutter.Left()))
+		r.cutter.Abandon()
+		c.FreeAll(dst[:n])
+		return 0
+	}
+	r.cutter.Stamp(dst[:n])
+	return n
+}
+
+// readQueued reads the next queued frame, but for its first skip bytes, into all pieces but the first.
+func (r *Receiver) readQueued(skip int, pieces []unix.Iovec) bool {
+	pieces[0] = offload.Piece(r.discard[:offload.HeaderSize+skip])
+	errno := ring.ReadPieces(r.fd, pieces)
 	if errno == unix.ENETDOWN { // reported once, ahead of the queue
-		n, errno = ring.Receive(r.fd, r.long)
+		errno = ring.ReadPieces(r.fd, pieces)
 	}
-	if errno != 0 || n > len(r.long) {
-		r.lost.Add(loss.TooLong, 1)
-		return nil
-	}
-	return r.long[:n]
+	return errno == 0
 }
 
 // Refill reports whether packets wait that the descriptor does not signal. The ring needs no frames.

@@ -1,71 +1,115 @@
 package tpacket
 
 import (
-	"encoding/binary"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/loss"
+	"github.com/bmx-switch/bmx/internal/port/offload"
 	"github.com/bmx-switch/bmx/internal/port/ring"
 )
 
-// txData is where the kernel looks for the packet in a transmit slot.
-const txData = unix.SizeofTpacket2Hdr
+// The kernel looks for an offload.Header at txHeader in a transmit slot, and for the packet after it.
+const (
+	txHeader = unix.SizeofTpacket2Hdr
+	txPacket = txHeader + offload.HeaderSize
+)
 
 // Sender is the transmit ring of a socket.
 type Sender struct {
-	fd    int
-	lost  *loss.Counts
-	limit int // slots in use at which Room becomes 0; the rest are for workers promised the same room
-	lock  ring.Lock
-	tx    slots
+	fd      int
+	superFD int // a socket with no ring, which can take a super-packet from where its segments lie
+	lost    *loss.Counts
+	limit   int // slots in use at which Room becomes 0; the rest are for workers promised the same room
+	shaping atomic.Pointer[Shaping]
+	lock    ring.Lock
+	tx      slots
 	// Slots from tail to unsent are in the qdisc or the device. Those from unsent to head wait for
 	// the kernel to take them.
 	tail, unsent, head int
 	down               bool // the last system call found the link down
+	backlog            backlog
+	joiner             offload.Joiner
 }
+
+// Shape tells the sender of the interface's qdiscs. Any goroutine may call it.
+func (s *Sender) Shape(shaping Shaping) { s.shaping.Store(&shaping) }
 
 // Room returns how many packets Send takes now.
 func (s *Sender) Room(*packet.Cache) int {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if s.head-s.tail > s.limit/2 {
+	shaping := s.shaping.Load()
+	if s.head-s.tail > s.limit/2 || shaping.Rate != 0 {
 		s.flush()
 	}
-	return max(0, s.limit-(s.head-s.tail))
+	room := s.limit - (s.head - s.tail)
+	if shaping.Rate != 0 {
+		room = min(room, s.backlog.room(shaping, s.head-s.tail, sinceEpoch))
+	}
+	return max(0, room)
 }
 
-// Send copies packets into the ring and frees them. They leave at the next Flush.
+// Send frees the packets. Runs of segments leave at once, as super-packets. The others are copied into
+// the ring, and leave at the next Flush.
 func (s *Sender) Send(c *packet.Cache, pkts []packet.Packet, lost func(packet.Packet, drop.Reason)) {
 	s.lock.Lock()
-	for _, p := range pkts {
-		if s.head-s.tail == s.tx.count {
-			s.flush()
+	shaping := s.shaping.Load()
+	for rest := pkts; len(rest) > 0; {
+		n, sent := 1, false
+		if offload.MayJoin(rest) && !shaping.Shaped { // a qdisc would count a super-packet as one
+			n, sent = s.sendJoined(rest)
 		}
-		switch {
-		case s.head-s.tail == s.tx.count:
-			lost(p, drop.TxError)
-		case txData+vnetHeaderSize+int(p.Len) > s.tx.size:
-			lost(p, drop.TooLong)
-		default:
-			s.put(p)
+		for i := 0; i < n && !sent; i++ {
+			s.put(rest[i], shaping, lost)
 		}
+		rest = rest[n:]
 	}
 	s.lock.Unlock()
 	c.FreeAll(pkts)
 }
 
-func (s *Sender) put(p packet.Packet) {
-	slot := s.tx.at(s.head)
-	// Calling it all header makes the kernel copy the packet, so that nothing downstream refers to
-	// the slot once that is handed back.
-	binary.NativeEndian.PutUint16(slot[txData+vnetHeaderLength:], uint16(p.Len))
-	copy(slot[txData+vnetHeaderSize:], p.Bytes())
-	ring.At[unix.Tpacket2Hdr](slot).Len = vnetHeaderSize + p.Len
-	s.tx.status(s.head).Store(unix.TP_STATUS_SEND_REQUEST)
-	s.head++
+// sendJoined tries to send the first n packets as one. Before Linux 6.2 that fails for UDP.
+func (s *Sender) sendJoined(pkts []packet.Packet) (n int, sent bool) {
+	n, message := s.joiner.Join(pkts)
+	if n == 0 {
+		return 1, false
+	}
+	s.flush() // so that it overtakes nothing
+	if s.unsent != s.head {
+		return n, false
+	}
+	errno := ring.Write(s.superFD, message)
+	if errno == unix.ENOBUFS { // the device took it and dropped it, or some of its segments
+		s.lost.Add(loss.TxDropped, uint64(n))
+	}
+	return n, errno == 0 || errno == unix.ENOBUFS
+}
+
+func (s *Sender) put(p packet.Packet, shaping *Shaping, lost func(packet.Packet, drop.Reason)) {
+	if s.head-s.tail == s.tx.count {
+		s.flush()
+	}
+	switch {
+	case s.head-s.tail == s.tx.count:
+		lost(p, drop.TxError)
+	case txPacket+int(p.Len) > s.tx.size:
+		lost(p, drop.TooLong)
+	default:
+		slot := s.tx.at(s.head)
+		// Calling it all header makes the kernel copy the packet, so that nothing downstream refers to
+		// the slot once that is handed back.
+		offload.Header{HeaderLength: uint16(p.Len)}.Put(slot[txHeader:])
+		copy(slot[txPacket:], p.Bytes())
+		h := ring.At[unix.Tpacket2Hdr](slot)
+		h.Len, h.Snaplen = offload.HeaderSize+p.Len, p.Len // the kernel ignores Snaplen, and spoil keeps it
+		status(slot).Store(unix.TP_STATUS_SEND_REQUEST)
+		s.head++
+		s.backlog.add(shaping, int(p.Len), sinceEpoch)
+	}
 }
 
 // Flush has the kernel send what is in the ring. It reports whether the worker must call it again.
@@ -87,13 +131,13 @@ func (s *Sender) flush() {
 			break
 		}
 	}
-	for s.tail != s.unsent && s.tx.status(s.tail).Load() == unix.TP_STATUS_AVAILABLE {
-		s.tail++
+	for ; s.tail != s.unsent && status(s.tx.at(s.tail)).Load() == unix.TP_STATUS_AVAILABLE; s.tail++ {
+		s.backlog.bytes -= int(ring.At[unix.Tpacket2Hdr](s.tx.at(s.tail)).Snaplen)
 	}
 }
 
 func (s *Sender) skipSent() {
-	for s.unsent != s.head && s.tx.status(s.unsent).Load() != unix.TP_STATUS_SEND_REQUEST {
+	for s.unsent != s.head && status(s.tx.at(s.unsent)).Load() != unix.TP_STATUS_SEND_REQUEST {
 		s.unsent++
 	}
 }
@@ -102,10 +146,10 @@ func (s *Sender) skipSent() {
 // for ever, but it skips a slot that is shorter than its header says.
 func (s *Sender) spoil(i int) bool {
 	header := ring.At[unix.Tpacket2Hdr](s.tx.at(i))
-	if header.Len == vnetHeaderSize {
+	if header.Len == offload.HeaderSize {
 		return false
 	}
-	header.Len = vnetHeaderSize
+	header.Len = offload.HeaderSize
 	s.lost.Add(loss.TxDropped, 1)
 	return true
 }

@@ -1,0 +1,54 @@
+package tpacket
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/bmx-switch/bmx/internal/port/offload"
+)
+
+// Descriptors returns what another process needs to Inherit the socket. They stay the socket's own.
+func (s *Socket) Descriptors() []int { return s.fds }
+
+// Inherit maps the rings of a socket that another process opened with the same Config. It owns the
+// descriptors, also if it fails. No worker may use the socket before Restore.
+func Inherit(c Config, fds []int) (*Socket, error) {
+	if len(fds) < 2 {
+		closeAll(fds)
+		return nil, errors.New("an inherited AF_PACKET socket lacks a descriptor")
+	}
+	s := newSocket(c, fds)
+	if err := s.mapRings(); err != nil {
+		s.Release()
+		return nil, fmt.Errorf("mapping the rings of an inherited AF_PACKET socket: %w", err)
+	}
+	return s, nil
+}
+
+// position is what a process knows of a socket and the rings do not show. Later releases read it.
+type position struct {
+	Next         int              `json:"next"`
+	Tail         int              `json:"tail"`
+	Unsent       int              `json:"unsent"`
+	Head         int              `json:"head"`
+	BacklogBytes int              `json:"backlog_bytes"`
+	Cutting      offload.Leftover `json:"cutting"`
+}
+
+// Position returns how far the workers, which are paused, have come. It changes nothing.
+func (s *Socket) Position() []byte {
+	data, _ := json.Marshal(position{s.next, s.tail, s.unsent, s.head, s.backlog.bytes, s.cutter.Leftover()}) // numbers and bytes always encode
+	return data
+}
+
+// Restore goes on from another process's Position.
+func (s *Socket) Restore(data []byte) error {
+	var p position
+	if err := json.Unmarshal(data, &p); err != nil {
+		return fmt.Errorf("the position of an inherited AF_PACKET socket: %w", err)
+	}
+	s.next, s.tail, s.unsent, s.head, s.backlog.bytes = p.Next, p.Tail, p.Unsent, p.Head, p.BacklogBytes
+	s.cutter.Resume(p.Cutting)
+	return nil
+}
