@@ -29,6 +29,7 @@ func p4runtimeFront() front {
 			toggle(category, "grpc-server-with-client-auth", "require a certificate of each client"),
 			&cli.StringFlag{Name: "grpc-server-cacert", Category: category, Usage: "trust the clients signed by those in the PEM `FILE`"},
 			toggle(category, "disable-swap", "refuse a controller's program once the switch has one"),
+			toggle(category, "p4runtime-as-bmv2", "answer as bmv2 does where it differs from the specification; on for simple_switch_grpc"),
 			&cli.StringFlag{Name: "dp-grpc-server-addr", Category: category, Hidden: true},
 		},
 		start: startP4Runtime,
@@ -42,8 +43,12 @@ func startP4Runtime(c *cli.Context, r *running) (io.Closer, error) {
 		return nil, usageError(c, "--dp-grpc-server-addr is not supported: carry the ports' packets with --packet-in or -i")
 	}
 	asked := slices.ContainsFunc(slices.Concat(tlsFlags, []string{"grpc-server-addr", "grpc-server-ssl", "cpu-port"}), c.IsSet)
-	if !asked && r.standsFor != "simple_switch_grpc" {
+	standsIn, asBMv2 := r.standsFor == "simple_switch_grpc", c.Bool("p4runtime-as-bmv2")
+	if !asked && !standsIn && !asBMv2 {
 		return nil, nil
+	}
+	if !c.IsSet("p4runtime-as-bmv2") {
+		asBMv2 = standsIn
 	}
 	cpuPort := c.Uint64("cpu-port")
 	if c.IsSet("cpu-port") && (cpuPort == 0 || cpuPort > math.MaxUint32) {
@@ -55,6 +60,7 @@ func startP4Runtime(c *cli.Context, r *running) (io.Closer, error) {
 	}
 	server, err := p4runtime.Listen(r.api, p4runtime.Config{
 		Address: c.String("grpc-server-addr"), TLS: security, CPUPort: uint32(cpuPort), NoSwap: c.Bool("disable-swap"),
+		AsBMv2: asBMv2,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("%w; check --grpc-server-addr and --cpu-port", err)

@@ -40,6 +40,8 @@ type Config struct {
 	CPUPort uint32
 	// NoSwap refuses to commit a program once the switch has one.
 	NoSwap bool
+	// AsBMv2 follows bmv2's server, p4lang/PI, where that differs from the specification.
+	AsBMv2 bool
 }
 
 // The limits on clients.
@@ -67,7 +69,7 @@ func Listen(sw *ctl.Switch, c Config) (*Server, error) {
 		return nil, fmt.Errorf("P4Runtime: %w", err)
 	}
 	s := &Server{listener: listener, served: make(chan struct{})}
-	if s.service, err = service.New((*device.Device)(sw), service.Config{CPUPort: c.CPUPort, NoSwap: c.NoSwap}); err != nil {
+	if s.service, err = service.New((*device.Device)(sw), service.Config{CPUPort: c.CPUPort, NoSwap: c.NoSwap, AsBMv2: c.AsBMv2}); err != nil {
 		listener.Close()
 		return nil, err
 	}

@@ -1,9 +1,12 @@
 package p4runtime_test
 
 import (
+	"slices"
 	"testing"
 
 	"google.golang.org/grpc/codes"
+
+	"github.com/bmx-switch/bmx/tm"
 )
 
 const (
@@ -73,4 +76,32 @@ func TestCloneSessionsReplicateAndTruncate(t *testing.T) {
 	if state := r.engine.TM().State(); len(state.Groups)+len(state.Nodes)+len(state.Sessions) != 0 {
 		t.Errorf("left behind: %+v", state)
 	}
+}
+
+func TestReplicasMoveToTheFirstBackupThatIsUp(t *testing.T) {
+	r := newRig(t, "l2")
+	r.plug(4)
+	const replica = "replicas { port: <02> backup_replicas { port: <03> instance: 1 } backup_replicas { port: <04> instance: 2 } }"
+	r.insert(multicast(1, replica), clone(1, replica))
+	movesTo := func(want tm.Replica) {
+		t.Helper()
+		r.await("the replicas move", func() bool {
+			session, _ := r.engine.TM().Session(1)
+			return slices.Equal(slices.Concat(r.engine.TM().Replicas(1), r.engine.TM().Replicas(session.Group)), []tm.Replica{want, want})
+		})
+		r.sendFrame(1, stranger)
+		r.receiveFrame(want.Port)
+		r.expect("packet_replication_engine_entry {}", multicast(1, replica), clone(1, replica))
+	}
+	movesTo(tm.Replica{Port: 2})
+	r.must(r.engine.RemovePort(2))
+	movesTo(tm.Replica{Port: 3, RID: 1})
+	r.must(r.engine.RemovePort(3))
+	movesTo(tm.Replica{Port: 4, RID: 2})
+	r.plug(2)
+	movesTo(tm.Replica{Port: 2})
+	r.refuses([]refusal{
+		{"its own backup", "MODIFY " + multicast(1, "replicas { port: <01> backup_replicas { port: <01> instance: 1 } }"), codes.InvalidArgument},
+		{"another replica", "MODIFY " + multicast(1, "replicas { port: <01> backup_replicas { port: <02> } } replicas { port: <02> }"), codes.InvalidArgument},
+	})
 }

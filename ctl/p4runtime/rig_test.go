@@ -94,7 +94,11 @@ func newBareRig(t testing.TB, c p4runtime.Config, withPorts ...uint32) *rig {
 
 // newRig has a primary controller, which has committed an example or a probe.
 func newRig(t testing.TB, program string) *rig {
-	r := newBareRig(t, p4runtime.Config{CPUPort: cpuPort}, 1, 2, 3)
+	return newRigWith(t, p4runtime.Config{CPUPort: cpuPort}, program)
+}
+
+func newRigWith(t testing.TB, c p4runtime.Config, program string) *rig {
+	r := newBareRig(t, c, 1, 2, 3)
 	r.elect()
 	r.must(r.set(p4v1.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, r.config(program)))
 	return r
@@ -321,6 +325,17 @@ func (r *rig) receiveFrame(port uint32) []byte {
 	frame, err := r.ports[port].Receive(r.ctx)
 	r.must(err)
 	return frame
+}
+
+// await returns once something holds that no event announces.
+func (r *rig) await(what string, holds func() bool) {
+	r.Helper()
+	for !holds() {
+		if r.ctx.Err() != nil {
+			r.Fatal("never: ", what)
+		}
+		time.Sleep(time.Millisecond)
+	}
 }
 
 // session is a controller's stream.

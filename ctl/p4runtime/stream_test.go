@@ -15,6 +15,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/p4runtime"
 	p4config "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+	"github.com/bmx-switch/bmx/engine"
 )
 
 func (s *session) claim(id int) {
@@ -192,8 +193,38 @@ func TestAStalledControllerDoesNotStopForwarding(t *testing.T) {
 			r.receiveFrame(2)
 		}
 	}
-	r.primary.claim(12)
-	r.primary.expectElection(codes.OK, 12)
+	totals := r.settledTotals()
+	if totals.Drops["controller_behind"] == 0 {
+		t.Fatalf("nothing was dropped: %+v", totals)
+	}
+	stalled.expectElection(codes.OK, 11)
+	for range totals.Sent - 200*32 { // whatever counts as sent arrives in the end
+		stalled.next()
+	}
+	stalled.settle()
+	r.sendFrame(1, frame)
+	stalled.next()
+}
+
+func (r *rig) settledTotals() (t engine.Totals) {
+	r.await("every packet is sent or dropped", func() bool {
+		t = r.engine.Totals()
+		return t.Received+t.Copied == t.Sent+t.Dropped
+	})
+	return t
+}
+
+func TestPacketsThatNoControllerCanTakeAreDrops(t *testing.T) {
+	r := newCPURig(t)
+	r.sendFrame(1, "81")
+	r.await("a short packet is dropped", func() bool { return r.engine.Totals().Drops["too_short"] == 1 })
+	r.primary.claim(1)
+	r.primary.expectElection(codes.NotFound, 10)
+	r.sendFrame(1, "8183")
+	r.await("a packet for nobody is dropped", func() bool { return r.engine.Totals().Drops["no_controller"] == 1 })
+	if totals := r.settledTotals(); totals.Sent != 0 {
+		t.Errorf("%+v", totals)
+	}
 }
 
 func TestDigestsAreListedFilteredAndAcknowledged(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -20,10 +21,20 @@ const (
 	MaxClients = 32 // in one role
 )
 
+// Config is what an Arbiter needs of its device.
+type Config struct {
+	DeviceID uint64
+	// AsBMv2 holds elections as bmv2's server does, and not as the specification says.
+	AsBMv2 bool
+	// Lost counts messages that a controller should have got.
+	Lost func(n uint64)
+}
+
 // Arbiter is the controllers of one device.
 type Arbiter struct {
-	deviceID uint64
-	lost     func(n uint64)
+	config   Config
+	audience atomic.Uint32 // changes under mu
+	room     chan struct{}
 
 	mu    sync.Mutex
 	roles map[RoleID]*role
@@ -43,15 +54,15 @@ type role struct {
 	config  *anypb.Any    // the latest that a primary sent
 }
 
-// New returns an arbiter with no controller. It calls lost for messages that no controller gets.
-func New(deviceID uint64, lost func(n uint64)) *Arbiter {
-	return &Arbiter{deviceID: deviceID, lost: lost, roles: map[RoleID]*role{{}: {}}}
+// New returns an arbiter with no controller.
+func New(c Config) *Arbiter {
+	return &Arbiter{config: c, room: make(chan struct{}, 1), roles: map[RoleID]*role{{}: {}}}
 }
 
 // CheckDevice refuses a request for another device.
 func (a *Arbiter) CheckDevice(id uint64) error {
-	if id != a.deviceID {
-		return status.Errorf(codes.NotFound, "there is no device %d; this switch is device %d", id, a.deviceID)
+	if id != a.config.DeviceID {
+		return status.Errorf(codes.NotFound, "there is no device %d; this switch is device %d", id, a.config.DeviceID)
 	}
 	return nil
 }
@@ -64,6 +75,10 @@ func (a *Arbiter) CheckPrimary(deviceID uint64, id RoleID, election *p4v1.Uint12
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	switch r := a.roles[id]; {
+	case a.config.AsBMv2:
+		if !a.roles[RoleID{}].mayWriteAsBMv2(election) {
+			return status.Error(codes.PermissionDenied, "Not primary")
+		}
 	case r == nil:
 		return status.Errorf(codes.NotFound, "no controller has announced the role %.64q; send it in an arbitration update first", id.Name)
 	case r.primary == nil || !same(election, r.primary.election):
@@ -72,36 +87,47 @@ func (a *Arbiter) CheckPrimary(deviceID uint64, id RoleID, election *p4v1.Uint12
 	return nil
 }
 
-// Arbitrate handles a client's update, and reports whether it has just become a primary. An error
-// must end its stream.
+// Arbitrate handles a client's update, and reports whether its role has a new primary. An error must
+// end its stream.
 func (a *Arbiter) Arbitrate(c *Client, u *p4v1.MasterArbitrationUpdate) (promoted bool, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.config.AsBMv2 {
+		u = asBMv2Reads(u)
+	}
 	r, err := a.admit(c, u)
-	if err != nil {
+	if err != nil || a.config.AsBMv2 && same(c.election, u.ElectionId) { // bmv2 does not answer a repetition
 		return false, err
 	}
 	if c.role == nil {
 		c.role, r.clients = r, append(r.clients, c)
 	}
 	c.election, c.namesRole = u.ElectionId, u.Role != nil
-	wasPrimary, told := r.primary == c, r.clients
+	before, told := r.primary, r.clients
 	switch {
+	case a.config.AsBMv2:
+		r.electHighestConnected()
+		if r.primary == before {
+			told = []*Client{c}
+		}
 	case c.election != nil && (r.highest == nil || compare(c.election, r.highest) >= 0):
 		r.primary, r.highest, r.config = c, c.election, u.Role.GetConfig()
-	case wasPrimary:
+	case before == c:
 		r.primary = nil
 	default:
 		told = []*Client{c}
 	}
+	if r.primary != before {
+		a.noteElection()
+	}
 	a.announce(r, told)
-	return r.primary == c && !wasPrimary, nil
+	return r.primary != nil && r.primary != before, nil
 }
 
 // admit returns the role of an acceptable update.
 func (a *Arbiter) admit(c *Client, u *p4v1.MasterArbitrationUpdate) (*role, error) {
 	id := RoleID{u.Role.GetName(), u.Role.GetId()}
-	if c.role != nil && (u.DeviceId != a.deviceID || id != c.role.id) {
+	if c.role != nil && (u.DeviceId != a.config.DeviceID || id != c.role.id) {
 		return nil, status.Error(codes.FailedPrecondition, "a stream keeps its device and its role; open another to change them")
 	}
 	if err := a.CheckDevice(u.DeviceId); err != nil {
@@ -115,9 +141,15 @@ func (a *Arbiter) admit(c *Client, u *p4v1.MasterArbitrationUpdate) (*role, erro
 		r = &role{id: id}
 		a.roles[id] = r
 	}
+	// Controllers such as finsy recognise a taken ID by bmv2's words.
+	taken := slices.ContainsFunc(r.clients, func(other *Client) bool { return other != c && same(other.election, u.ElectionId) })
 	switch {
-	case slices.ContainsFunc(r.clients, func(other *Client) bool { return other != c && same(other.election, u.ElectionId) }):
-		return nil, status.Error(codes.InvalidArgument, "another controller has that election ID; choose a different one")
+	case taken && c.role == nil:
+		return nil, status.Error(codes.InvalidArgument, "Election id already exists")
+	case taken:
+		return nil, status.Error(codes.InvalidArgument, "New election id already exists")
+	case c.role == nil && a.config.AsBMv2 && len(r.clients) >= maxClientsOfBMv2:
+		return nil, status.Error(codes.ResourceExhausted, "Too many connections")
 	case c.role == nil && len(r.clients) >= MaxClients:
 		return nil, status.Errorf(codes.ResourceExhausted, "the role has %d controllers already", MaxClients)
 	}
@@ -134,31 +166,37 @@ func (a *Arbiter) forgetIdleRole() bool {
 	return false
 }
 
-// Leave removes a client whose stream has ended. It may be called twice.
-func (a *Arbiter) Leave(c *Client) {
+// Leave removes a client whose stream has ended, and reports whether another has become primary.
+func (a *Arbiter) Leave(c *Client) (promoted bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	r := c.role
 	if r == nil {
-		return
+		return false
 	}
 	r.clients = slices.DeleteFunc(r.clients, func(other *Client) bool { return other == c })
-	if r.primary == c {
-		r.primary = nil
-		a.announce(r, r.clients)
+	if r.primary != c {
+		return false
 	}
+	r.primary = nil
+	if a.config.AsBMv2 {
+		r.electHighestConnected()
+	}
+	a.noteElection()
+	a.announce(r, r.clients)
+	return r.primary != nil
 }
 
 func (a *Arbiter) announce(r *role, to []*Client) {
 	for _, c := range to {
-		outcome := status.New(codes.AlreadyExists, "this controller is a backup")
+		outcome := status.New(codes.AlreadyExists, "Is backup")
 		switch r.primary {
 		case c:
-			outcome = status.New(codes.OK, "this controller is the primary")
+			outcome = status.New(codes.OK, "Is primary")
 		case nil:
 			outcome = status.New(codes.NotFound, "there is no primary controller")
 		}
-		u := &p4v1.MasterArbitrationUpdate{DeviceId: a.deviceID, ElectionId: r.highest, Status: outcome.Proto()}
+		u := &p4v1.MasterArbitrationUpdate{DeviceId: a.config.DeviceID, ElectionId: r.highest, Status: outcome.Proto()}
 		if c.namesRole || r.config != nil {
 			u.Role = &p4v1.Role{Name: r.id.Name, Id: r.id.Number, Config: r.config}
 		}
@@ -171,29 +209,6 @@ func (a *Arbiter) IsPrimary(c *Client) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return c.role != nil && c.role.primary == c
-}
-
-// Notify queues a message for the primary of every role.
-func (a *Arbiter) Notify(m *p4v1.StreamMessageResponse) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	primaries := 0
-	for _, r := range a.roles {
-		if r.primary != nil {
-			primaries++
-			a.Tell(r.primary, m)
-		}
-	}
-	if primaries == 0 {
-		a.lost(1)
-	}
-}
-
-// Tell queues a message for one client, or counts it as lost if the client is too far behind.
-func (a *Arbiter) Tell(c *Client, m *p4v1.StreamMessageResponse) {
-	if !c.offer(m) {
-		a.lost(1)
-	}
 }
 
 func compare(a, b *p4v1.Uint128) int {

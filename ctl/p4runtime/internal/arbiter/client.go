@@ -25,7 +25,8 @@ type Client struct {
 
 	advisories chan *p4v1.StreamMessageResponse
 	messages   chan sized
-	bytes      atomic.Int64 // of messages
+	bytes      atomic.Int64    // of messages
+	room       chan<- struct{} // the Arbiter's
 }
 
 type sized struct {
@@ -34,8 +35,8 @@ type sized struct {
 }
 
 // NewClient returns a client that has no role yet.
-func NewClient() *Client {
-	return &Client{advisories: make(chan *p4v1.StreamMessageResponse, maxAdvisories), messages: make(chan sized, maxWaiting)}
+func (a *Arbiter) NewClient() *Client {
+	return &Client{advisories: make(chan *p4v1.StreamMessageResponse, maxAdvisories), messages: make(chan sized, maxWaiting), room: a.room}
 }
 
 // advise queues the outcome of an election. The newest is never lost: the oldest makes room. The
@@ -79,6 +80,7 @@ func (c *Client) Next(ctx context.Context) *p4v1.StreamMessageResponse {
 			return m
 		case s := <-c.messages:
 			c.bytes.Add(-s.bytes)
+			signal(c.room)
 			return s.message
 		case <-ctx.Done():
 			if len(c.advisories)+len(c.messages) == 0 {

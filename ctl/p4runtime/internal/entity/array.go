@@ -1,6 +1,8 @@
 package entity
 
 import (
+	"iter"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -31,6 +33,26 @@ func eachCell(index *p4v1.Index, size int, do func(int) error) error {
 	return refusal(err)
 }
 
+// scanCells calls do with the values of the cells that an index selects, until one fails. A whole
+// array is scanned in pieces, which costs the workers far less than a read of each cell.
+func scanCells[T any](index *p4v1.Index, size int, read func(int) (T, error), all iter.Seq2[int, T], do func(int, T) error) error {
+	if index != nil {
+		return eachCell(index, size, func(i int) error {
+			value, err := read(i)
+			if err != nil {
+				return err
+			}
+			return do(i, value)
+		})
+	}
+	for i, value := range all {
+		if err := do(i, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // indexWithin returns the index of a read, which counts only if the read names one array.
 func indexWithin(id uint32, index *p4v1.Index) *p4v1.Index {
 	if id == 0 {
@@ -54,11 +76,8 @@ func (s *Store) writeCounter(e *p4v1.CounterEntry) error {
 
 func (s *Store) readCounters(filter *p4v1.CounterEntry, emit Emit) error {
 	return each(&s.Schema.Counters, filter.GetCounterId(), func(c *schema.Counter) error {
-		return schema.Within(eachCell(indexWithin(filter.CounterId, filter.Index), c.Spec.Size, func(i int) error {
-			count, err := s.Instance.Counters[c.Spec.Index].Read(i)
-			if err != nil {
-				return err
-			}
+		live, index := s.Instance.Counters[c.Spec.Index], indexWithin(filter.CounterId, filter.Index)
+		return schema.Within(scanCells(index, c.Spec.Size, live.Read, live.Scan(false), func(i int, count extern.Count) error {
 			return emit(&p4v1.Entity{Entity: &p4v1.Entity_CounterEntry{CounterEntry: &p4v1.CounterEntry{
 				CounterId: c.ID, Index: &p4v1.Index{Index: int64(i)},
 				Data: &p4v1.CounterData{ByteCount: int64(count.Bytes), PacketCount: int64(count.Packets)},
@@ -98,7 +117,7 @@ func (s *Store) readMeters(filter *p4v1.MeterEntry, emit Emit) error {
 				return err
 			}
 			return emit(&p4v1.Entity{Entity: &p4v1.Entity_MeterEntry{MeterEntry: &p4v1.MeterEntry{
-				MeterId: m.ID, Index: &p4v1.Index{Index: int64(i)}, Config: schema.MeterConfig(rates),
+				MeterId: m.ID, Index: &p4v1.Index{Index: int64(i)}, Config: s.host.meterConfig(rates),
 			}}})
 		}), "meter", m.Name)
 	})
@@ -133,11 +152,8 @@ func (s *Store) readRegisters(filter *p4v1.RegisterEntry, emit Emit) error {
 		} else if r.Unsupported != nil {
 			return schema.Within(r.Unsupported, "register", r.Name)
 		}
-		return schema.Within(eachCell(indexWithin(filter.RegisterId, filter.Index), r.Spec.Size, func(i int) error {
-			cell, err := s.Instance.Registers[r.Spec.Index].Read(i)
-			if err != nil {
-				return err
-			}
+		live, index := s.Instance.Registers[r.Spec.Index], indexWithin(filter.RegisterId, filter.Index)
+		return schema.Within(scanCells(index, r.Spec.Size, live.Read, live.Scan(false), func(i int, cell []byte) error {
 			return emit(&p4v1.Entity{Entity: &p4v1.Entity_RegisterEntry{RegisterEntry: &p4v1.RegisterEntry{
 				RegisterId: r.ID, Index: &p4v1.Index{Index: int64(i)}, Data: r.Encode(cell),
 			}}})

@@ -96,14 +96,21 @@ func (d *digest) close() {
 
 func (s *Store) readDigests(filter *p4v1.DigestEntry, emit Emit) error {
 	return each(&s.Schema.Digests, filter.GetDigestId(), func(described *schema.Digest) error {
-		s.digests.mu.Lock()
-		defer s.digests.mu.Unlock()
-		d := s.digests.enabled[described.ID]
-		if d == nil {
+		config, enabled := s.digestConfig(described.ID)
+		if !enabled {
 			return nil
 		}
-		return emit(&p4v1.Entity{Entity: &p4v1.Entity_DigestEntry{DigestEntry: &p4v1.DigestEntry{DigestId: described.ID, Config: d.config}}})
+		return emit(&p4v1.Entity{Entity: &p4v1.Entity_DigestEntry{DigestEntry: &p4v1.DigestEntry{DigestId: described.ID, Config: config}}})
 	})
+}
+
+func (s *Store) digestConfig(id uint32) (config *p4v1.DigestEntry_Config, enabled bool) {
+	s.digests.mu.Lock()
+	defer s.digests.mu.Unlock()
+	if d := s.digests.enabled[id]; d != nil {
+		return d.config, true
+	}
+	return nil, false
 }
 
 // Acknowledge lets the samples of a digest list be sent again. It may be called at any time.

@@ -1,6 +1,10 @@
 package entity
 
 import (
+	"errors"
+
+	"google.golang.org/grpc/status"
+
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -48,7 +52,7 @@ func (t liveTable) counterData(entry table.Handle) *p4v1.CounterData {
 
 func (t liveTable) meterConfig(entry table.Handle) *p4v1.MeterConfig {
 	rates, _ := t.entries.MeterRates(entry)
-	return schema.MeterConfig(rates)
+	return t.host.meterConfig(rates)
 }
 
 // resource is one kind of direct resource: it returns an error for a table that lacks it.
@@ -82,6 +86,9 @@ func (s *Store) withEntry(key *p4v1.TableEntry, has resource, do func(liveTable,
 		return t.place(errDefaultResources)
 	}
 	e, err := t.find(key)
+	if s.host.AsBMv2 && errors.Is(err, errNoEntry) {
+		err = schema.Invalid("%s", status.Convert(err).Message())
+	}
 	if err != nil {
 		return t.place(err)
 	}

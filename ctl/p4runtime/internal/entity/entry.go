@@ -19,10 +19,11 @@ type liveTable struct {
 	*schema.Table
 	entries *table.Table
 	profile *profile // nil for a simple table
+	host    *Switch
 }
 
 func (s *Store) live(t *schema.Table) liveTable {
-	return liveTable{t, s.Instance.Tables[t.Spec.Index], s.profiles[t.Profile]}
+	return liveTable{t, s.Instance.Tables[t.Spec.Index], s.profiles[t.Profile], s.host}
 }
 
 // place names the table in an error of this front. The table's own errors name it already.
@@ -96,6 +97,9 @@ func (t liveTable) insert(e *p4v1.TableEntry) error {
 }
 
 func (t liveTable) modify(e *p4v1.TableEntry) error {
+	if t.host.AsBMv2 && e.Action == nil && !t.Spec.ConstEntries {
+		return errNoAction
+	}
 	old, err := t.find(e)
 	if err != nil {
 		return err
@@ -116,7 +120,8 @@ func (t liveTable) modify(e *p4v1.TableEntry) error {
 		t.profile.release(old.Target)
 	}
 	// These fail only if another front has just deleted the entry.
-	if timeout := time.Duration(e.IdleTimeoutNs); timeout != old.Timeout {
+	restarts := t.host.AsBMv2 && t.Ages // bmv2 takes every MODIFY as a hit
+	if timeout := time.Duration(e.IdleTimeoutNs); timeout != old.Timeout || restarts {
 		err = t.entries.SetTimeout(old.Handle, timeout)
 	}
 	if cookie := cookieOf(e); cookie != nil || len(old.Metadata) != 0 {
@@ -124,6 +129,9 @@ func (t liveTable) modify(e *p4v1.TableEntry) error {
 	}
 	if err != nil {
 		return errNoEntry
+	}
+	if t.host.AsBMv2 && e.MeterConfig == nil { // the specification resets the meter, and bmv2 keeps it
+		return t.setCounter(old.Handle, e.CounterData)
 	}
 	return t.setResources(old.Handle, rates, e.CounterData)
 }
@@ -140,7 +148,10 @@ func (t liveTable) remove(e *p4v1.TableEntry) error {
 	return nil
 }
 
-var errNoEntry = notFound("it has no entry with that key and priority")
+var (
+	errNoEntry  = notFound("it has no entry with that key and priority")
+	errNoAction = schema.Invalid("the entry's action is missing")
+)
 
 // find returns the entry that has e's key and priority.
 func (t liveTable) find(e *p4v1.TableEntry) (table.Entry, error) {
@@ -161,7 +172,7 @@ func (t liveTable) find(e *p4v1.TableEntry) (table.Entry, error) {
 func (t liveTable) acquire(action *p4v1.TableAction) (target table.Target, err error) {
 	switch {
 	case action.GetType() == nil:
-		return target, schema.Invalid("the entry's action is missing")
+		return target, errNoAction
 	case t.profile == nil && action.GetAction() == nil:
 		return target, schema.Invalid("it has no action profile, so an entry takes an action")
 	case t.profile == nil:
@@ -177,6 +188,9 @@ func (s *Store) writeDefault(t liveTable, op p4v1.Update_Type, e *p4v1.TableEntr
 	}
 	if err := checkDefault(e); err != nil {
 		return err
+	}
+	if t.profile != nil && s.host.AsBMv2 {
+		return schema.Invalid("it has an action profile, so its default cannot be set or reset")
 	}
 	if t.ConstDefault {
 		return status.Error(codes.PermissionDenied, "its default action is constant")

@@ -12,7 +12,7 @@ import (
 func (s *Store) readEntries(filter *p4v1.TableEntry, emit Emit) error {
 	return s.eachTable(filter, func(t liveTable) error {
 		switch {
-		case filter.TableId != 0 && filter.TimeSinceLastHit != nil && !t.Ages:
+		case (filter.TableId != 0 || s.host.AsBMv2) && filter.TimeSinceLastHit != nil && !t.Ages:
 			return errNoTimeouts
 		case filter.MeterCounterData != nil && t.Metered:
 			return errColourCounter
@@ -37,7 +37,8 @@ func (s *Store) eachTable(filter *p4v1.TableEntry, do func(liveTable) error) err
 	})
 }
 
-// scan calls do for the entries that have the filter's key and priority, where it gives them.
+// scan calls do for the entries that have the filter's key and priority, where it gives them. An
+// entry is good only until do returns.
 func (t liveTable) scan(filter *p4v1.TableEntry, do func(table.Entry) error) error {
 	priority := filter.GetPriority()
 	wanted := func(e table.Entry) bool { return priority == 0 || priority == t.Priority(e.Priority) }
@@ -58,11 +59,11 @@ func (t liveTable) scan(filter *p4v1.TableEntry, do func(table.Entry) error) err
 		}
 		return do(e)
 	}
-	for e := range t.entries.Entries() {
-		if !wanted(e) {
+	for e := range t.entries.Walk {
+		if !wanted(*e) {
 			continue
 		}
-		if err := do(e); err != nil {
+		if err := do(*e); err != nil {
 			return err
 		}
 	}
@@ -90,8 +91,11 @@ func (t liveTable) identify(e table.Entry) *p4v1.TableEntry {
 // encode returns an entry, with the direct resources and the idle time if the filter asks for them.
 func (t liveTable) encode(e table.Entry, filter *p4v1.TableEntry) *p4v1.TableEntry {
 	out := t.identify(e)
-	out.Action, out.IsConst = t.encodeTarget(e.Target), t.Spec.ConstEntries
+	out.Action, out.IsConst = t.encodeTarget(e.Target), t.Spec.ConstEntries && !t.host.AsBMv2
 	if filter.TimeSinceLastHit != nil && t.Ages {
+		if t.host.AsBMv2 { // which knows only what is left of the timeout
+			e.Idle = min(e.Idle, e.Timeout)
+		}
 		out.TimeSinceLastHit = &p4v1.TableEntry_IdleTimeout{ElapsedNs: int64(e.Idle)}
 	}
 	if filter.CounterData != nil && t.Counted {
@@ -118,7 +122,7 @@ func direct(action *p4v1.Action) *p4v1.TableAction {
 }
 
 func (s *Store) defaultEntry(t liveTable) *p4v1.TableEntry {
-	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.Initial), IsConst: t.ConstDefault}
+	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.Initial), IsConst: t.ConstDefault && !s.host.AsBMv2}
 	if target, err := t.entries.Default(); err == nil {
 		out.Action = t.encodeTarget(target)
 	}

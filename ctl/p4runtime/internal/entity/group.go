@@ -2,7 +2,6 @@ package entity
 
 import (
 	"cmp"
-	"encoding/binary"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -15,22 +14,15 @@ import (
 
 // group is a group as a controller wrote it. The live group has only the members whose ports are up.
 type group struct {
-	shares    []share
+	members   []member
 	maxSize   int32
-	installed []table.Share // what this front last gave the live group, by handle
+	installed []table.GroupMember // what this front last gave the live group, by handle
 }
 
-// share is a member of a group.
-type share struct {
-	table.Share
+// member is a member of a group.
+type member struct {
+	table.GroupMember
 	watch watch
-}
-
-// watch is the port that a member depends on, in the form that the controller used.
-type watch struct {
-	port    uint32
-	set     bool
-	numeric bool // the deprecated field
 }
 
 // weighted is a member of a group or of an action set.
@@ -40,56 +32,33 @@ type weighted interface {
 	GetWatchPort() []byte
 }
 
-// decodeShare checks a member's weight and watch port. numeric says which field has the port.
-func (p *profile) decodeShare(m weighted, numeric bool) (s share, err error) {
+// decodeMember checks a member's weight and watch port. numeric says which field has the port.
+func (p *profile) decodeMember(m weighted, numeric bool) (s member, err error) {
 	s.Weight = int(m.GetWeight())
 	if s.Weight <= 0 || p.MaxWeight > 0 && s.Weight > p.MaxWeight {
 		return s, schema.Invalid("a member's weight is %d; give one above 0, and within the P4Info's max_member_weight", s.Weight)
 	}
-	s.watch = watch{uint32(m.GetWatch()), numeric || len(m.GetWatchPort()) > 0, numeric}
-	if !s.watch.set {
-		return s, nil
-	}
-	if !numeric {
-		if s.watch.port, err = decodePort(m.GetWatchPort()); err != nil {
-			return s, err
-		}
-	}
-	if _, exists := p.links()[s.watch.port]; !exists {
-		return s, schema.Invalid("the watch port, %d, is not a port of this switch", s.watch.port)
-	}
-	return s, nil
-}
-
-func decodePort(value []byte) (uint32, error) {
-	padded, err := schema.Padded(value, 32, codes.InvalidArgument)
-	if err != nil {
-		return 0, schema.Invalid("a port: %s", status.Convert(err).Message())
-	}
-	return binary.BigEndian.Uint32(padded), nil
-}
-
-func encodePort(port uint32) []byte {
-	return schema.Canonical(binary.BigEndian.AppendUint32(nil, port))
+	s.watch, err = p.decodeWatch(m, numeric)
+	return s, err
 }
 
 // size returns what counts against a group's limit.
 func (p *profile) size(g *group) int {
 	if p.ByMembers {
-		return len(g.shares)
+		return len(g.members)
 	}
 	return g.weight()
 }
 
 func (g *group) weight() (sum int) {
-	for _, s := range g.shares {
+	for _, s := range g.members {
 		sum += s.Weight
 	}
 	return sum
 }
 
-func (g *group) has(member table.Handle) bool {
-	return slices.ContainsFunc(g.shares, func(s share) bool { return s.Member == member })
+func (g *group) has(handle table.Handle) bool {
+	return slices.ContainsFunc(g.members, func(m member) bool { return m.Member == handle })
 }
 
 var errHeavyGroup = status.Errorf(codes.ResourceExhausted, "a group's weights add up to %d at most", table.MaxGroupWeight)
@@ -100,16 +69,16 @@ func (p *profile) install(handle table.Handle, g *group) error {
 		return errHeavyGroup
 	}
 	var links map[uint32]bool
-	if slices.ContainsFunc(g.shares, func(s share) bool { return s.watch.set }) {
-		links = p.links()
+	if slices.ContainsFunc(g.members, func(s member) bool { return s.watch.Active }) {
+		links = p.host.Links()
 	}
-	var up []table.Share
-	for _, s := range g.shares {
-		if !s.watch.set || links[s.watch.port] {
-			up = append(up, s.Share)
+	var up []table.GroupMember
+	for _, s := range g.members {
+		if !s.watch.Active || links[s.watch.Port] {
+			up = append(up, s.GroupMember)
 		}
 	}
-	slices.SortFunc(up, func(a, b table.Share) int { return cmp.Compare(a.Member, b.Member) })
+	slices.SortFunc(up, func(a, b table.GroupMember) int { return cmp.Compare(a.Member, b.Member) })
 	if err := p.live.SetGroup(handle, up); err != nil {
 		return err
 	}
@@ -153,21 +122,9 @@ func (p *profile) current(handle table.Handle) *group {
 		seen.maxSize = g.maxSize
 	}
 	for _, s := range live.Members {
-		seen.shares = append(seen.shares, share{Share: s})
+		seen.members = append(seen.members, member{GroupMember: s})
 	}
 	return seen
-}
-
-// FollowLinks takes members out of their groups while their watch ports are down, and puts them back.
-func (s *Store) FollowLinks() {
-	for _, p := range s.profiles {
-		for handle, g := range p.watching {
-			// It fails if another front has deleted a member that was down, and then the group stays.
-			if p.current(handle) == g {
-				_ = p.install(handle, g)
-			}
-		}
-	}
 }
 
 func (s *Store) writeGroup(op p4v1.Update_Type, in *p4v1.ActionProfileGroup) error {
@@ -185,6 +142,9 @@ func (s *Store) writeGroup(op p4v1.Update_Type, in *p4v1.ActionProfileGroup) err
 				p.forgetGroup(handle)
 			}
 			return err
+		}
+		if op == p4v1.Update_MODIFY && in.MaxSize == 0 && s.host.AsBMv2 {
+			in.MaxSize = p.current(handle).maxSize
 		}
 		if op == p4v1.Update_MODIFY && in.MaxSize != p.current(handle).maxSize {
 			return schema.Invalid("group %d has the max_size %d, which cannot change", in.GroupId, p.current(handle).maxSize)
@@ -213,7 +173,7 @@ func (p *profile) decodeGroup(in *p4v1.ActionProfileGroup) (*group, error) {
 	g, seen := &group{maxSize: in.MaxSize}, map[uint32]bool{}
 	for _, m := range in.Members {
 		_, numeric := m.GetWatchKind().(*p4v1.ActionProfileGroup_Member_Watch)
-		s, err := p.decodeShare(m, numeric)
+		s, err := p.decodeMember(m, numeric)
 		if err != nil {
 			return nil, err
 		}
@@ -224,7 +184,7 @@ func (p *profile) decodeGroup(in *p4v1.ActionProfileGroup) (*group, error) {
 		if !seen[m.MemberId] {
 			return nil, notFound("there is no member %d; insert that first", m.MemberId)
 		}
-		g.shares = append(g.shares, s)
+		g.members = append(g.members, s)
 	}
 	if limit := cmp.Or(int(in.MaxSize), p.MaxGroupSize); limit > 0 && p.size(g) > limit {
 		return nil, status.Errorf(codes.ResourceExhausted, "the group's size, %d, is above its limit, %d", p.size(g), limit)
@@ -250,12 +210,12 @@ func (s *Store) readGroups(filter *p4v1.ActionProfileGroup, emit Emit) error {
 func (p *profile) encodeGroup(handle table.Handle) *p4v1.ActionProfileGroup {
 	g := p.current(handle)
 	out := &p4v1.ActionProfileGroup{ActionProfileId: p.ID, GroupId: p.groups.id(handle), MaxSize: g.maxSize}
-	for _, s := range g.shares {
+	for _, s := range g.members {
 		m := &p4v1.ActionProfileGroup_Member{MemberId: p.members.id(s.Member), Weight: int32(s.Weight)}
-		if s.watch.numeric {
-			m.WatchKind = &p4v1.ActionProfileGroup_Member_Watch{Watch: int32(s.watch.port)}
-		} else if s.watch.set {
-			m.WatchKind = &p4v1.ActionProfileGroup_Member_WatchPort{WatchPort: encodePort(s.watch.port)}
+		if s.watch.Numeric {
+			m.WatchKind = &p4v1.ActionProfileGroup_Member_Watch{Watch: int32(s.watch.Port)}
+		} else if len(s.watch.Bytes) > 0 {
+			m.WatchKind = &p4v1.ActionProfileGroup_Member_WatchPort{WatchPort: s.watch.Bytes}
 		}
 		out.Members = append(out.Members, m)
 	}

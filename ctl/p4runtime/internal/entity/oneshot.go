@@ -3,6 +3,8 @@ package entity
 import (
 	"errors"
 
+	"google.golang.org/grpc/codes"
+
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 	"github.com/bmx-switch/bmx/internal/table"
@@ -16,7 +18,7 @@ func (p *profile) addOneShot(set *p4v1.ActionProfileActionSet) (handle table.Han
 	g, members := new(group), []table.Member(nil)
 	for _, a := range set.ActionProfileActions {
 		_, numeric := a.GetWatchKind().(*p4v1.ActionProfileAction_Watch)
-		s, err := p.decodeShare(a, numeric)
+		s, err := p.decodeMember(a, numeric)
 		if err != nil {
 			return 0, err
 		}
@@ -24,28 +26,29 @@ func (p *profile) addOneShot(set *p4v1.ActionProfileActionSet) (handle table.Han
 		if err != nil {
 			return 0, err
 		}
-		g.shares, members = append(g.shares, s), append(members, table.Member{Action: action, Data: data})
+		g.members, members = append(g.members, s), append(members, table.Member{Action: action, Data: data})
 	}
 	if p.MaxGroupSize > 0 && p.size(g) > p.MaxGroupSize {
-		return 0, schema.Invalid("the action set's size, %d, is above the P4Info's max_group_size, %d", p.size(g), p.MaxGroupSize)
+		return 0, p.host.refuse(codes.InvalidArgument, codes.ResourceExhausted,
+			"the action set's size, %d, is above the P4Info's max_group_size, %d", p.size(g), p.MaxGroupSize)
 	}
 	for i, m := range members {
-		if g.shares[i].Member, err = p.live.AddMember(m.Action, m.Data); err != nil {
-			p.deleteHidden(g.shares[:i])
+		if g.members[i].Member, err = p.live.AddMember(m.Action, m.Data); err != nil {
+			p.deleteHidden(g.members[:i])
 			return 0, err
 		}
-		p.hidden[g.shares[i].Member] = true
+		p.hidden[g.members[i].Member] = true
 	}
 	if handle, err = p.add(g); err != nil {
-		p.deleteHidden(g.shares)
+		p.deleteHidden(g.members)
 		return 0, err
 	}
 	p.oneShots[handle] = g
 	return handle, nil
 }
 
-func (p *profile) deleteHidden(shares []share) {
-	for _, s := range shares {
+func (p *profile) deleteHidden(members []member) {
+	for _, s := range members {
 		// If another front has put it to use, it stays, as that front's.
 		_ = p.live.DeleteMember(s.Member)
 		delete(p.hidden, s.Member)
@@ -58,7 +61,7 @@ func (p *profile) release(target table.Target) {
 		return
 	}
 	if err := p.live.DeleteGroup(target.Handle); !errors.Is(err, table.GroupStillUsed) {
-		p.deleteHidden(p.oneShots[target.Handle].shares)
+		p.deleteHidden(p.oneShots[target.Handle].members)
 		p.forgetGroup(target.Handle)
 	}
 }
@@ -89,13 +92,13 @@ func (p *profile) hasNamed() bool {
 
 func (p *profile) encodeOneShot(handle table.Handle) *p4v1.ActionProfileActionSet {
 	set := new(p4v1.ActionProfileActionSet)
-	for _, s := range p.current(handle).shares {
+	for _, s := range p.current(handle).members {
 		m, _ := p.live.Member(s.Member)
 		a := &p4v1.ActionProfileAction{Action: p.EncodeAction(m.Action, m.Data), Weight: int32(s.Weight)}
-		if s.watch.numeric {
-			a.WatchKind = &p4v1.ActionProfileAction_Watch{Watch: int32(s.watch.port)}
-		} else if s.watch.set {
-			a.WatchKind = &p4v1.ActionProfileAction_WatchPort{WatchPort: encodePort(s.watch.port)}
+		if s.watch.Numeric {
+			a.WatchKind = &p4v1.ActionProfileAction_Watch{Watch: int32(s.watch.Port)}
+		} else if len(s.watch.Bytes) > 0 {
+			a.WatchKind = &p4v1.ActionProfileAction_WatchPort{WatchPort: s.watch.Bytes}
 		}
 		set.ActionProfileActions = append(set.ActionProfileActions, a)
 	}

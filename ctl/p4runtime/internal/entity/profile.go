@@ -12,8 +12,8 @@ import (
 // profile is an action profile or selector, with the IDs that controllers gave its members and groups.
 type profile struct {
 	*schema.Profile
-	live  *table.Profile
-	links func() map[uint32]bool
+	live *table.Profile
+	host *Switch
 
 	members, groups names
 	written         map[table.Handle]*group // the groups that this front made
@@ -22,9 +22,9 @@ type profile struct {
 	hidden          map[table.Handle]bool   // the members of oneShots
 }
 
-func newProfile(described *schema.Profile, live *table.Profile, links func() map[uint32]bool) *profile {
+func newProfile(described *schema.Profile, live *table.Profile, host *Switch) *profile {
 	return &profile{
-		Profile: described, live: live, links: links,
+		Profile: described, live: live, host: host,
 		members: newNames(func(h table.Handle) bool { _, err := live.Member(h); return err == nil }),
 		groups:  newNames(func(h table.Handle) bool { _, err := live.Group(h); return err == nil }),
 		written: map[table.Handle]*group{}, watching: map[table.Handle]*group{},
@@ -79,7 +79,7 @@ func (n names) forget(h table.Handle) {
 // ForgetNames is for when another front has reset the state, after which handles are given out anew.
 func (s *Store) ForgetNames() {
 	for _, p := range s.profiles {
-		*p = *newProfile(p.Profile, p.live, p.links)
+		*p = *newProfile(p.Profile, p.live, p.host)
 	}
 	clear(s.defaults)
 }
@@ -92,7 +92,7 @@ func (s *Store) withProfile(profileID, id uint32, do func(*profile) error) error
 	}
 	p := s.profiles[described]
 	switch {
-	case id == 0:
+	case id == 0 && !s.host.AsBMv2:
 		err = schema.Invalid("the ID of a member or a group cannot be 0")
 	case p.hasOneShots():
 		err = schema.Invalid("its entries have one-shot action sets, which do not mix with members and groups")
@@ -131,9 +131,9 @@ func (s *Store) writeMember(op p4v1.Update_Type, m *p4v1.ActionProfileMember) er
 	})
 }
 
-// checkRoom holds a profile to its size, which bmv2's commands do not.
+// checkRoom holds a profile to its size, which bmv2 does not.
 func (p *profile) checkRoom() error {
-	if members, _ := p.live.Len(); p.Spec.Size > 0 && members >= p.Spec.Size {
+	if members, _ := p.live.Len(); !p.host.AsBMv2 && p.Spec.Size > 0 && members >= p.Spec.Size {
 		return status.Errorf(codes.ResourceExhausted, "it holds %d members; delete some, or raise its size in the program", p.Spec.Size)
 	}
 	return nil
@@ -193,7 +193,7 @@ func (p *profile) acquire(action *p4v1.TableAction, selects bool) (target table.
 		target.Kind = table.ToMember
 		target.Handle, exists = p.members.handle(a.ActionProfileMemberId)
 		if !exists || p.hidden[target.Handle] {
-			return target, notFound("its action profile has no member %d; insert that first", a.ActionProfileMemberId)
+			return target, p.host.refuse(codes.NotFound, codes.InvalidArgument, "its action profile has no member %d; insert that first", a.ActionProfileMemberId)
 		}
 		return target, nil
 	}
@@ -208,7 +208,7 @@ func (p *profile) acquire(action *p4v1.TableAction, selects bool) (target table.
 	id := action.GetActionProfileGroupId()
 	target.Handle, exists = p.groups.handle(id)
 	if !exists || p.oneShots[target.Handle] != nil {
-		return target, notFound("its action selector has no group %d; insert that first", id)
+		return target, p.host.refuse(codes.NotFound, codes.InvalidArgument, "its action selector has no group %d; insert that first", id)
 	}
 	return target, nil
 }

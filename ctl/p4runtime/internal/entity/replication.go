@@ -2,7 +2,9 @@ package entity
 
 import (
 	"math"
-	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
@@ -10,17 +12,17 @@ import (
 )
 
 const (
-	// sdnCPUPort is the specification's name for the CPU port, whatever its number.
-	sdnCPUPort = 0xfffffffd
 	// sessionGroups is the first of the multicast groups that hold clone sessions' replicas.
 	sessionGroups = math.MaxUint32 - tm.MaxSession
 	maxClass      = math.MaxUint8
+	// sessionGroupsOfBMv2 is the like of sessionGroups in bmv2's server.
+	sessionGroupsOfBMv2 = 1 << 15
 )
 
 // replication is the multicast groups and clone sessions of a traffic manager.
 type replication struct {
 	tm      *tm.TM
-	cpuPort uint32
+	host    *Switch
 	written map[uint32]replicas // by group, so that they are read back in the form and order given
 }
 
@@ -30,8 +32,22 @@ type replicas struct {
 	metadata []byte
 }
 
-func newReplication(manager *tm.TM, cpuPort uint32) *replication {
-	return &replication{manager, cpuPort, map[uint32]replicas{}}
+func newReplication(manager *tm.TM, host *Switch) *replication {
+	return &replication{manager, host, map[uint32]replicas{}}
+}
+
+// shows reports whether controllers see a group, or the clone session that it stands for. bmv2's
+// server knows only those that it made, so a controller may insert what a command has made already.
+func (r *replication) shows(group uint32) bool {
+	_, written := r.written[group]
+	return written || !r.host.AsBMv2
+}
+
+func (r *replication) checkGroupID(id uint32) error {
+	if r.host.AsBMv2 && id >= sessionGroupsOfBMv2 {
+		return status.Errorf(codes.OutOfRange, "there can be no multicast group %d; use an ID below %d", id, sessionGroupsOfBMv2)
+	}
+	return nil
 }
 
 var errEmptyReplication = schema.Invalid("the entry has neither a multicast group nor a clone session")
@@ -48,10 +64,13 @@ func (r *replication) write(op p4v1.Update_Type, e *p4v1.PacketReplicationEngine
 
 func (r *replication) writeGroup(op p4v1.Update_Type, g *p4v1.MulticastGroupEntry) error {
 	id := g.MulticastGroupId
+	if err := r.checkGroupID(id); err != nil {
+		return err
+	}
 	if id == 0 || id >= sessionGroups {
 		return schema.Invalid("there can be no multicast group %d; use an ID from 1 to %d", id, sessionGroups-1)
 	}
-	if err := checkPresence(op, r.tm.HasGroup(id), "multicast group", id); err != nil {
+	if err := checkPresence(op, r.tm.HasGroup(id) && r.shows(id), "multicast group", id); err != nil {
 		return err
 	}
 	if op == p4v1.Update_DELETE {
@@ -85,7 +104,7 @@ func (r *replication) writeSession(op p4v1.Update_Type, s *p4v1.CloneSessionEntr
 		return schema.Invalid("there can be no clone session %d; use an ID from 1 to %d", id, tm.MaxSession)
 	}
 	_, exists := r.tm.Session(id)
-	if err := checkPresence(op, exists, "clone session", id); err != nil {
+	if err := checkPresence(op, exists && r.shows(group), "clone session", id); err != nil {
 		return err
 	}
 	if op == p4v1.Update_DELETE {
@@ -100,7 +119,7 @@ func (r *replication) writeSession(op p4v1.Update_Type, s *p4v1.CloneSessionEntr
 		return err
 	}
 	session := tm.Session{ID: id, Truncate: uint32(s.PacketLengthBytes), Class: s.ClassOfService}
-	if len(list) == 1 && list[0].RID == 0 { // as the other fronts would write it
+	if len(list) == 1 && list[0].RID == 0 && !hasBackups(s.Replicas[0]) { // as the other fronts would write it
 		session.Port, session.HasPort = list[0].Port, true
 		err = r.tm.SetSession(session)
 		r.deleteGroup(group)
@@ -114,50 +133,20 @@ func (r *replication) writeSession(op p4v1.Update_Type, s *p4v1.CloneSessionEntr
 	return r.tm.SetSession(session)
 }
 
-// decode checks replicas, and makes their ports canonical.
-func (r *replication) decode(given []*p4v1.Replica) (list []tm.Replica, err error) {
-	seen := map[tm.Replica]bool{}
-	for _, in := range given {
-		port := in.GetEgressPort()
-		if kind, ok := in.GetPortKind().(*p4v1.Replica_Port); ok {
-			if port, err = decodePort(kind.Port); err != nil {
-				return nil, err
-			}
-			kind.Port = encodePort(port)
-		}
-		if port == sdnCPUPort && r.cpuPort != 0 {
-			port = r.cpuPort
-		}
-		replica := tm.Replica{Port: port, RID: uint16(in.GetInstance())}
-		switch {
-		case in.GetInstance() > math.MaxUint16:
-			return nil, schema.Invalid("the instance %d is above %d", in.GetInstance(), math.MaxUint16)
-		case seen[replica]:
-			return nil, schema.Invalid("port %d is listed twice with instance %d", port, replica.RID)
-		}
-		list, seen[replica] = append(list, replica), true
-	}
-	return list, nil
-}
-
-// encode returns live replicas as they were given, unless another front has made or changed them.
-func (r *replication) encode(group uint32, live []tm.Replica) (list []*p4v1.Replica) {
-	if w, ok := r.written[group]; ok && slices.Equal(w.live, live) {
-		return w.given
-	}
-	for _, replica := range live {
-		list = append(list, &p4v1.Replica{PortKind: &p4v1.Replica_Port{Port: encodePort(replica.Port)}, Instance: uint32(replica.RID)})
-	}
-	return list
-}
-
 func (r *replication) read(filter *p4v1.PacketReplicationEngineEntry, emit Emit) error {
 	var found []*p4v1.PacketReplicationEngineEntry
+	groupID, sessionID := filter.GetMulticastGroupEntry().GetMulticastGroupId(), filter.GetCloneSessionEntry().GetSessionId()
+	if err := r.checkGroupID(groupID); err != nil {
+		return err
+	}
 	if filter.GetCloneSessionEntry() == nil {
-		found = r.groups(filter.GetMulticastGroupEntry().GetMulticastGroupId())
+		found = r.groups(groupID)
 	}
 	if filter.GetMulticastGroupEntry() == nil {
-		found = append(found, r.sessions(filter.GetCloneSessionEntry().GetSessionId())...)
+		found = append(found, r.sessions(sessionID)...)
+	}
+	if id := groupID + sessionID; r.host.AsBMv2 && id != 0 && len(found) == 0 {
+		return notFound("there is no multicast group or clone session %d", id)
 	}
 	for _, e := range found {
 		if err := emit(&p4v1.Entity{Entity: &p4v1.Entity_PacketReplicationEngineEntry{PacketReplicationEngineEntry: e}}); err != nil {
@@ -170,12 +159,12 @@ func (r *replication) read(filter *p4v1.PacketReplicationEngineEntry, emit Emit)
 // groups returns the group with that ID, or all of them for 0. sessions does the like.
 func (r *replication) groups(id uint32) (found []*p4v1.PacketReplicationEngineEntry) {
 	for _, g := range r.tm.Groups() {
-		if g.ID == 0 || g.ID >= sessionGroups || id != 0 && id != g.ID {
+		if g.ID == 0 || g.ID >= sessionGroups || id != 0 && id != g.ID || !r.shows(g.ID) {
 			continue
 		}
 		found = append(found, &p4v1.PacketReplicationEngineEntry{Type: &p4v1.PacketReplicationEngineEntry_MulticastGroupEntry{
 			MulticastGroupEntry: &p4v1.MulticastGroupEntry{
-				MulticastGroupId: g.ID, Replicas: r.encode(g.ID, r.tm.Replicas(g.ID)), Metadata: r.written[g.ID].metadata,
+				MulticastGroupId: g.ID, Replicas: r.encode(g.ID), Metadata: r.written[g.ID].metadata,
 			},
 		}})
 	}
@@ -184,40 +173,14 @@ func (r *replication) groups(id uint32) (found []*p4v1.PacketReplicationEngineEn
 
 func (r *replication) sessions(id uint32) (found []*p4v1.PacketReplicationEngineEntry) {
 	for _, s := range r.tm.Sessions() {
-		if s.ID == 0 || id != 0 && id != s.ID {
+		if s.ID == 0 || id != 0 && id != s.ID || !r.shows(sessionGroups+s.ID) {
 			continue
-		}
-		var live []tm.Replica
-		if s.HasGroup {
-			live = slices.Clone(r.tm.Replicas(s.Group))
-		}
-		if s.HasPort {
-			live = append(live, tm.Replica{Port: s.Port})
 		}
 		found = append(found, &p4v1.PacketReplicationEngineEntry{Type: &p4v1.PacketReplicationEngineEntry_CloneSessionEntry{
 			CloneSessionEntry: &p4v1.CloneSessionEntry{
-				SessionId: s.ID, Replicas: r.encode(sessionGroups+s.ID, live), ClassOfService: s.Class, PacketLengthBytes: int32(s.Truncate),
+				SessionId: s.ID, Replicas: r.encode(sessionGroups + s.ID), ClassOfService: s.Class, PacketLengthBytes: int32(s.Truncate),
 			},
 		}})
 	}
 	return found
 }
-
-// MoveReplication replaces the groups and sessions of the running traffic manager with the Store's,
-// which it kept in one of its own while its program waited. The Store then uses the running one.
-func (s *Store) MoveReplication(running *tm.TM) (undo func(), err error) {
-	aside, before := s.replication.tm, running.State()
-	from, next := aside.State(), before
-	next.Groups, next.Nodes, next.Sessions = from.Groups, from.Nodes, from.Sessions
-	if err := running.Restore(next); err != nil {
-		return nil, refusal(err)
-	}
-	s.replication.tm = running
-	return func() {
-		s.replication.tm = aside
-		_ = running.Restore(before) // it held that state a moment ago
-	}, nil
-}
-
-// ShareReplication makes the Store use the running traffic manager's groups and sessions as they are.
-func (s *Store) ShareReplication(running *tm.TM) { s.replication.tm = running }

@@ -23,6 +23,8 @@ import (
 type Switch struct {
 	// CPUPort is the port that the specification's constant for it stands for, or 0 for none.
 	CPUPort uint32
+	// AsBMv2 follows bmv2's server where that differs from the specification.
+	AsBMv2 bool
 	// Links returns, for each port that exists, whether it is up.
 	Links func() map[uint32]bool
 	// Notify sends a message to the primary controllers. It does not block.
@@ -35,7 +37,7 @@ type Store struct {
 	Schema   *schema.Schema
 	Instance *state.Instance
 
-	host        Switch
+	host        *Switch
 	replication *replication
 	profiles    map[*schema.Profile]*profile
 	defaults    map[*schema.Table][]byte // the cookie of each default entry
@@ -44,22 +46,25 @@ type Store struct {
 }
 
 // New returns the entities of an instance, with the multicast groups and clone sessions of pre.
-func New(s *schema.Schema, instance *state.Instance, pre *tm.TM, host Switch) *Store {
+func New(s *schema.Schema, instance *state.Instance, pre *tm.TM, host *Switch) *Store {
 	store := &Store{
-		Schema: s, Instance: instance, host: host, replication: newReplication(pre, host.CPUPort),
+		Schema: s, Instance: instance, host: host, replication: newReplication(pre, host),
 		profiles: map[*schema.Profile]*profile{}, defaults: map[*schema.Table][]byte{},
 	}
 	store.digests.enabled = map[uint32]*digest{}
 	store.idle.notified = map[*schema.Table]map[table.Handle]int64{}
 	store.idle.interval.Store(int64(longestSweep))
 	for _, p := range s.Profiles.All {
-		store.profiles[p] = newProfile(p, instance.Profiles[p.Spec.Index], host.Links)
+		store.profiles[p] = newProfile(p, instance.Profiles[p.Spec.Index], host)
 	}
 	return store
 }
 
 // Write applies one update, whole or not at all. It keeps no part of a table entry's message.
 func (s *Store) Write(u *p4v1.Update) error {
+	if s.host.AsBMv2 {
+		rewriteAsBMv2(u)
+	}
 	op := u.GetType()
 	if op != p4v1.Update_INSERT && op != p4v1.Update_MODIFY && op != p4v1.Update_DELETE {
 		return schema.Invalid("the update's type must be INSERT, MODIFY or DELETE")
@@ -100,7 +105,8 @@ func modify[E any](op p4v1.Update_Type, what string, write func(E) error, entry 
 	return write(entry)
 }
 
-// Emit takes each entity that a read finds. An error from it ends the read.
+// Emit takes each entity that a read finds, and keeps none of it. An error from it ends the read. It
+// may let writes run before it returns, so a read holds no lock and ranges over no map around it.
 type Emit func(*p4v1.Entity) error
 
 // Read emits the entities that a filter selects.

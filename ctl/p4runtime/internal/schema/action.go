@@ -21,6 +21,7 @@ type Actions struct {
 
 type action struct {
 	Object
+	dialect
 	spec   *program.Action
 	scope  p4config.ActionRef_Scope
 	params []uint32 // the ID of each of the program's parameters
@@ -35,7 +36,7 @@ func (b *binder) bindActions(set *Actions, refs []*p4config.ActionRef, specs []*
 		if err != nil {
 			return err
 		}
-		a := &action{Object: objectOf(info.Preamble), scope: ref.Scope}
+		a := &action{Object: objectOf(info.Preamble), dialect: b.dialect, scope: ref.Scope}
 		if a.spec, err = named(specs, info, func(a *program.Action) string { return a.Name }); err == nil {
 			err = a.bindParams(info.Params)
 		}
@@ -94,7 +95,7 @@ func (a *action) decode(params []*p4v1.Action_Param) (data [][]byte, err error) 
 		if data[i] != nil {
 			return nil, Invalid("parameter %s is given twice", spec.Name)
 		}
-		if data[i], err = Padded(p.GetValue(), spec.Width, codes.InvalidArgument); err != nil {
+		if data[i], err = a.padded(p.GetValue(), spec.Width); err != nil {
 			return nil, Within(err, "parameter", spec.Name)
 		}
 	}

@@ -37,6 +37,17 @@ func Padded(value []byte, width int, code codes.Code) ([]byte, error) {
 	return padded, nil
 }
 
+// dialect says whose rules a controller's values follow: the specification's, or bmv2's.
+type dialect struct{ bmv2 bool }
+
+// padded is Padded for a key, a parameter or a packet's metadata. To bmv2 an empty string is zero.
+func (d dialect) padded(value []byte, width int) ([]byte, error) {
+	if d.bmv2 && len(value) == 0 {
+		return make([]byte, bytesIn(width)), nil
+	}
+	return Padded(value, width, codes.InvalidArgument)
+}
+
 func bytesIn(width int) int { return (width + 7) / 8 }
 
 // padding returns the unused bits at the top of a field's bytes.

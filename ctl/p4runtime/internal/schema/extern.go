@@ -19,7 +19,10 @@ type Counter struct {
 
 func (b *binder) counter(info *p4config.Counter) (*Counter, error) {
 	spec, err := named(b.program.Counters, info, func(c *program.Counter) string { return c.Name })
-	if err != nil || spec.Direct {
+	if err != nil {
+		return nil, nil // p4c removes dead code after it has written the P4Info
+	}
+	if spec.Direct {
 		return nil, errAbsent
 	}
 	return &Counter{objectOf(info.Preamble), spec}, nil
@@ -38,7 +41,7 @@ type Register struct {
 func (b *binder) register(info *p4config.Register) (*Register, error) {
 	spec, err := named(b.program.Registers, info, func(r *program.Register) string { return r.Name })
 	if err != nil {
-		return nil, err
+		return nil, b.unlessBMv2(err)
 	}
 	r := &Register{Object: objectOf(info.Preamble), Spec: spec}
 	r.data, r.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes))
@@ -50,6 +53,14 @@ func (b *binder) register(info *p4config.Register) (*Register, error) {
 	}
 	r.widths = r.data.widths(nil)
 	return r, checkWidth(int32(total(r.widths)), nil, spec.Width)
+}
+
+// unlessBMv2 lets an object be absent from the program, since bmv2's server does not look for it.
+func (b *binder) unlessBMv2(absent error) error {
+	if b.dialect.bmv2 {
+		return nil
+	}
+	return absent
 }
 
 // unlessUnimplemented lets a program run although one of its objects is out of a controller's reach.
@@ -94,7 +105,7 @@ func (b *binder) digest(info *p4config.Digest) (*Digest, error) {
 		}
 	}
 	if len(d.Lists) == 0 {
-		return nil, errAbsent
+		return nil, b.unlessBMv2(errAbsent)
 	}
 	d.data, d.Unsupported = b.dataType(info.TypeSpec, new(maxTypeNodes))
 	if d.Unsupported != nil {
@@ -134,7 +145,7 @@ type ValueSet struct {
 func (b *binder) valueSet(info *p4config.ValueSet) (*ValueSet, error) {
 	spec, err := named(b.program.ValueSets, info, func(v *program.ValueSet) string { return v.Name })
 	if err != nil {
-		return nil, err
+		return nil, b.unlessBMv2(err)
 	}
 	v := &ValueSet{Object: objectOf(info.Preamble), Spec: spec, Size: int(info.Size)}
 	for i, m := range info.Match {

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"slices"
 
-	"google.golang.org/grpc/codes"
-
 	p4config "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/config/v1"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/internal/program"
@@ -13,6 +11,7 @@ import (
 
 // field is a match field of a table or of a value set.
 type field struct {
+	dialect
 	id    uint32
 	name  string
 	kind  p4config.MatchField_MatchType
@@ -67,7 +66,7 @@ var errDontCare = Invalid("this match accepts every value; leave the field out i
 func (f *field) decode(in *p4v1.FieldMatch) (m program.Match, err error) {
 	value := func(b []byte) (padded []byte) {
 		if err == nil {
-			padded, err = Padded(b, f.width, codes.InvalidArgument)
+			padded, err = f.padded(b, f.width)
 		}
 		return padded
 	}
@@ -88,7 +87,7 @@ func (f *field) decode(in *p4v1.FieldMatch) (m program.Match, err error) {
 	case f.kind == p4config.MatchField_RANGE && in.GetRange() != nil:
 		m.Value, m.End = value(in.GetRange().Low), value(in.GetRange().High)
 		require(func() bool { return bytes.Compare(m.Value, m.End) <= 0 }, errBackwards)
-		require(func() bool { return !f.coversAll(m.Value, m.End) }, errDontCare)
+		require(func() bool { return f.bmv2 || !f.coversAll(m.Value, m.End) }, errDontCare)
 	case f.kind == p4config.MatchField_LPM && in.GetLpm() != nil:
 		n := int(in.GetLpm().PrefixLen)
 		if n < 0 || n > f.width {

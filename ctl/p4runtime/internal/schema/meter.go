@@ -24,10 +24,25 @@ type MeterType p4config.MeterSpec_Type
 
 func (b *binder) meter(info *p4config.Meter) (*Meter, error) {
 	spec, err := named(b.program.Meters, info, func(m *program.Meter) string { return m.Name })
-	if err != nil || spec.Direct {
+	if err != nil {
+		return nil, nil // as for a counter
+	}
+	if spec.Direct {
 		return nil, errAbsent
 	}
-	return &Meter{objectOf(info.Preamble), spec, MeterType(info.GetSpec().GetType())}, nil
+	return &Meter{objectOf(info.Preamble), spec, b.meterType(info.GetSpec())}, nil
+}
+
+func (b *binder) meterType(spec *p4config.MeterSpec) MeterType {
+	if b.dialect.bmv2 { // which knows no other type
+		return MeterType(p4config.MeterSpec_TWO_RATE_THREE_COLOR)
+	}
+	return MeterType(spec.GetType())
+}
+
+// ResetsMeter reports whether a configuration is the default, which bmv2's controllers write as -1.
+func ResetsMeter(c *p4v1.MeterConfig) bool {
+	return c == nil || c.Cir == -1 && c.Cburst == -1 && c.Pir == -1 && c.Pburst == -1
 }
 
 const microsPerSecond = 1e6
@@ -36,7 +51,7 @@ const microsPerSecond = 1e6
 func (t MeterType) Rates(c *p4v1.MeterConfig) ([]extern.Rate, error) {
 	kind := p4config.MeterSpec_Type(t)
 	switch {
-	case c == nil:
+	case ResetsMeter(c):
 		return nil, nil
 	case min(c.Cir, c.Cburst, c.Pir, c.Pburst, c.Eburst) < 0:
 		return nil, Invalid("a meter's rates and bursts cannot be negative")

@@ -86,15 +86,17 @@ type binder struct {
 	*Schema
 	info    *p4config.P4Info
 	program *program.Program
+	dialect dialect
 	ids     map[uint32]bool
 	actions Catalog[*p4config.Action]
 }
 
 type described interface{ GetPreamble() *p4config.Preamble }
 
-// Bind checks that a P4Info describes the program.
-func Bind(info *p4config.P4Info, p *program.Program) (*Schema, error) {
-	b := &binder{Schema: new(Schema), info: info, program: p, ids: map[uint32]bool{}}
+// Bind checks that a P4Info describes the program. With asBMv2, the Schema also takes the values that
+// bmv2's server takes and the specification does not.
+func Bind(info *p4config.P4Info, p *program.Program, asBMv2 bool) (*Schema, error) {
+	b := &binder{Schema: new(Schema), info: info, program: p, dialect: dialect{asBMv2}, ids: map[uint32]bool{}}
 	asIs := func(a *p4config.Action) (*p4config.Action, error) { return a, nil }
 	for _, step := range []func() error{
 		func() error { return fill(b, &b.actions, "action", info.GetActions(), asIs) },

@@ -68,7 +68,7 @@ func (b *binder) table(info *p4config.Table) (*Table, error) {
 			t.top = max(t.top, e.Priority+1)
 		}
 	}
-	if err := t.bindKey(info.MatchFields); err != nil {
+	if err := t.bindKey(info.MatchFields, b.dialect); err != nil {
 		return nil, err
 	}
 	b.bindResources(t)
@@ -106,14 +106,14 @@ func (b *binder) optimizedAway(info *p4config.Table) bool {
 	return len(info.ActionRefs) > 0 && b.bindActions(new(Actions), info.ActionRefs, b.program.Actions) == nil
 }
 
-func (t *Table) bindKey(infos []*p4config.MatchField) error {
+func (t *Table) bindKey(infos []*p4config.MatchField, d dialect) error {
 	keys := t.Spec.Keys
 	if len(infos) != len(keys) {
 		return Invalid("it has %d match fields in the P4Info and %d in the program", len(infos), len(keys))
 	}
 	for i, info := range infos {
 		// Older JSON does not name its keys, and lists them in the P4Info's order.
-		f := field{id: info.GetId(), name: info.GetName(), kind: info.GetMatchType(), key: i}
+		f := field{dialect: d, id: info.GetId(), name: info.GetName(), kind: info.GetMatchType(), key: i}
 		if k := slices.IndexFunc(keys, func(k program.Key) bool { return k.Name == f.name }); k >= 0 && keys[i].Name != f.name {
 			f.key = k
 		}
@@ -141,7 +141,7 @@ func (b *binder) bindResources(t *Table) {
 	}
 	for _, m := range b.info.DirectMeters {
 		if m.GetDirectTableId() == t.ID && t.Spec.Meter != nil {
-			t.Metered, t.MeterType = true, MeterType(m.GetSpec().GetType())
+			t.Metered, t.MeterType = true, b.meterType(m.GetSpec())
 		}
 	}
 }

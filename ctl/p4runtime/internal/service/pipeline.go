@@ -1,7 +1,6 @@
 package service
 
 import (
-	"bytes"
 	"context"
 	"math"
 
@@ -27,11 +26,11 @@ type pipeline struct {
 }
 
 func (s *Service) newPipeline(config *p4v1.ForwardingPipelineConfig, p *device.Program, pre *tm.TM) (*pipeline, error) {
-	bound, err := schema.Bind(config.P4Info, p.Program)
+	bound, err := schema.Bind(config.P4Info, p.Program, s.config.AsBMv2)
 	if err != nil {
 		return nil, err
 	}
-	return &pipeline{entity.New(bound, p.Instance, pre, s.host), config, p, s.device.Resets()}, nil
+	return &pipeline{entity.New(bound, p.Instance, pre, &s.host), config, p, s.device.Resets()}, nil
 }
 
 // discard releases a pipeline that was never committed.
@@ -48,30 +47,13 @@ func (s *Service) setSaved(p *pipeline) {
 }
 
 func (s *Service) setRunning(p *pipeline) {
+	if p != nil {
+		p.program.ProvideAnnex(func() []byte { return s.annexOf(p) })
+	}
 	if old := s.running.Swap(p); old != nil {
 		old.Close()
 	}
 	s.wakeSweeper()
-}
-
-// refresh notices what other fronts have done to the running program. The P4Info outlives a restore
-// of saved state and a reload of the same JSON, but not a different program.
-func (s *Service) refresh() {
-	p := s.running.Load()
-	now, err := s.device.Running()
-	switch {
-	case p == nil || err != nil:
-	case now.Instance == p.Instance:
-		if resets := s.device.Resets(); resets != p.resets {
-			p.resets = resets
-			p.ForgetNames()
-		}
-	case bytes.Equal(now.Program.JSON, p.program.Program.JSON):
-		same, _ := s.newPipeline(p.config, now, s.device.TM())
-		s.setRunning(same)
-	default:
-		s.setRunning(nil)
-	}
 }
 
 // addressed returns the pipeline that reads and writes refer to. The caller holds s.mu.
@@ -83,14 +65,21 @@ func (s *Service) addressed() (*pipeline, error) {
 	if p := s.running.Load(); p != nil {
 		return p, nil
 	}
-	return nil, errNoPipeline
+	return nil, s.errNoPipeline()
 }
 
-var errNoPipeline = status.Error(codes.FailedPrecondition, "the switch has no P4Info for its program; call SetForwardingPipelineConfig first")
+// errNoPipeline starts with bmv2's words, by which controllers recognise it.
+func (s *Service) errNoPipeline() error {
+	const words = "No forwarding pipeline config set for this device"
+	if s.config.AsBMv2 {
+		return status.Error(codes.FailedPrecondition, words)
+	}
+	return status.Error(codes.FailedPrecondition, words+"; send its P4Info with SetForwardingPipelineConfig first")
+}
 
 // SetForwardingPipelineConfig verifies, saves or commits a program. If it fails, nothing has changed.
 func (s *Service) SetForwardingPipelineConfig(_ context.Context, r *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
-	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func() error { return s.setConfig(r) })
+	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func(device.Edit) error { return s.setConfig(r) })
 }
 
 func (s *Service) setConfig(r *p4v1.SetForwardingPipelineConfigRequest) error {
@@ -151,16 +140,24 @@ func (s *Service) verify(config *p4v1.ForwardingPipelineConfig, use func(*pipeli
 
 // programIn returns the JSON in a device config, which is that JSON or a P4DeviceConfig around it.
 func programIn(config []byte) []byte {
-	var wrapper p4tmp.P4DeviceConfig
-	if proto.Unmarshal(config, &wrapper) != nil || len(wrapper.ProtoReflect().GetUnknown()) > 0 {
-		return config
+	if wrapper := unwrap(config); wrapper != nil {
+		return wrapper.DeviceData
 	}
-	return wrapper.DeviceData
+	return config
+}
+
+// unwrap returns nil for a device config that is no P4DeviceConfig.
+func unwrap(config []byte) *p4tmp.P4DeviceConfig {
+	wrapper := new(p4tmp.P4DeviceConfig)
+	if proto.Unmarshal(config, wrapper) != nil || len(wrapper.ProtoReflect().GetUnknown()) > 0 {
+		return nil
+	}
+	return wrapper
 }
 
 func (s *Service) commitSaved(config *p4v1.ForwardingPipelineConfig) error {
 	switch {
-	case config != nil:
+	case config != nil && !s.config.AsBMv2:
 		return schema.Invalid("COMMIT takes no config; it commits the one that VERIFY_AND_SAVE saved")
 	case s.saved == nil:
 		return status.Error(codes.NotFound, "no config is saved; use VERIFY_AND_SAVE first")
@@ -168,12 +165,16 @@ func (s *Service) commitSaved(config *p4v1.ForwardingPipelineConfig) error {
 	return s.commit(s.saved)
 }
 
-// commit runs a pipeline, with its own multicast groups and clone sessions in place of the switch's.
+// commit runs a pipeline, with the multicast groups and clone sessions that were written to it.
 func (s *Service) commit(p *pipeline) error {
 	if err := s.checkSwap(); err != nil {
 		return err
 	}
-	undo, err := p.MoveReplication(s.device.TM())
+	var old *entity.Store
+	if running := s.running.Load(); running != nil {
+		old = running.Store
+	}
+	undo, err := p.MoveReplication(s.device.TM(), old)
 	if err != nil {
 		return err
 	}
@@ -214,7 +215,7 @@ func (s *Service) install(p *pipeline) error {
 	if err := s.device.Install(p.program); err != nil {
 		return status.Error(codes.Unavailable, err.Error())
 	}
-	p.resets = s.device.Resets()
+	s.seen, p.resets = p.program, s.device.Resets()
 	s.setRunning(p)
 	s.setSaved(nil)
 	return nil
@@ -228,11 +229,16 @@ func (s *Service) GetForwardingPipelineConfig(_ context.Context, r *p4v1.GetForw
 	if _, known := p4v1.GetForwardingPipelineConfigRequest_ResponseType_name[int32(r.ResponseType)]; !known {
 		return nil, schema.Invalid("there is no response type %d", r.ResponseType)
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	p, err := s.addressed()
-	if err != nil { // the specification answers with no config
+	var p *pipeline
+	err := s.edit(func(device.Edit) (err error) {
+		p, err = s.addressed()
+		return err
+	})
+	if status.Code(err) == codes.FailedPrecondition && !s.config.AsBMv2 { // the specification answers with no config
 		return new(p4v1.GetForwardingPipelineConfigResponse), nil
+	}
+	if err != nil {
+		return nil, err
 	}
 	config, all := &p4v1.ForwardingPipelineConfig{Cookie: p.config.Cookie}, r.ResponseType == p4v1.GetForwardingPipelineConfigRequest_ALL
 	if all || r.ResponseType == p4v1.GetForwardingPipelineConfigRequest_P4INFO_AND_COOKIE {

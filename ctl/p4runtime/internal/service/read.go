@@ -1,105 +1,101 @@
 package service
 
 import (
-	"context"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/bmx-switch/bmx/ctl/internal/device"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 )
 
 const (
 	// responseBytes keeps a response well within the 4 MiB that clients accept by default.
 	responseBytes = 1 << 20
-	// maxUnsent bounds what all reads together have gathered and not yet sent.
-	maxUnsent = 1 << 30
+	// firstResponseOfBMv2 is as near that limit as is safe. bmv2 sends its whole answer as one
+	// response, so its clients may not look for a second.
+	firstResponseOfBMv2 = 4<<20 - 1<<10
 	// stallTimeout is how long a client may take over one response.
 	stallTimeout = time.Minute
 )
 
-// Read gathers its whole answer while no write runs, and sends it afterwards, so that a slow client
-// holds nobody up.
+// Read sends each response as soon as it is full. No write runs while one is being filled, and writes
+// go on while one is being sent, so a slow client holds nobody up.
 func (s *Service) Read(r *p4v1.ReadRequest, stream p4v1.P4Runtime_ReadServer) error {
 	if err := s.arbiter.CheckDevice(r.DeviceId); err != nil {
 		return err
 	}
-	a := &answer{service: s, ctx: stream.Context()}
-	defer func() { s.unsent.Add(-a.bytes) }()
-	failures, err := s.gather(r.Entities, a)
+	a := &answer{service: s, stream: stream, limit: responseBytes}
+	if s.config.AsBMv2 {
+		a.limit = firstResponseOfBMv2
+	}
+	var outcome error
+	err := s.edit(func(e device.Edit) error {
+		p, err := s.addressed()
+		if err != nil {
+			return err
+		}
+		a.edit = e
+		outcome = a.gather(p, r.Entities)
+		return a.broken
+	})
 	if err != nil {
 		return err
 	}
-	// Clients expect a response even when nothing was found.
-	if len(a.open) > 0 || len(a.full) == 0 {
-		a.full = append(a.full, a.open)
+	if err := a.send(); err != nil { // clients expect a response even when nothing was found
+		return err
 	}
-	for _, encoded := range a.full {
-		if err := sendEncoded(stream, encoded); err != nil {
-			return err
-		}
-	}
-	return failures.err("reads")
+	return outcome
 }
 
-func (s *Service) gather(filters []*p4v1.Entity, a *answer) (*outcomes, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	p, err := s.addressed()
-	if err != nil {
-		return nil, err
-	}
-	failures := &outcomes{total: len(filters)}
-	for i, filter := range filters {
-		failures.add(i, p.Read(filter, a.add))
-		if err := a.check(); err != nil {
-			return nil, err
-		}
-	}
-	return failures, nil
-}
-
-// answer holds responses in their wire form, which takes a tenth of the memory of their messages.
+// answer is one call of Read. It holds a response in its wire form, which takes a tenth of the
+// memory of its messages.
 type answer struct {
 	service *Service
-	ctx     context.Context
-	full    [][]byte
-	open    []byte
-	bytes   int64 // in full
+	stream  p4v1.P4Runtime_ReadServer
+	edit    device.Edit
+	encoded []byte
+	limit   int
+	broken  error // why nothing more can be sent
 	one     p4v1.ReadResponse
+}
+
+func (a *answer) gather(p *pipeline, filters []*p4v1.Entity) error {
+	failures := outcomes{total: len(filters)}
+	for i, filter := range filters {
+		err := p.Read(filter, a.add)
+		if a.broken != nil || err != nil && a.service.config.AsBMv2 { // bmv2 stops at the first failure
+			return err
+		}
+		failures.add(i, err)
+	}
+	return failures.err("reads")
 }
 
 // add relies on two encoded messages, end to end, being one message with the entities of both.
 func (a *answer) add(e *p4v1.Entity) (err error) {
 	a.one.Entities = append(a.one.Entities[:0], e)
-	if a.open, err = (proto.MarshalOptions{}).MarshalAppend(a.open, &a.one); err != nil {
+	if len(a.encoded) > 0 && len(a.encoded)+proto.Size(&a.one) > a.limit {
+		if a.broken = a.service.suspend(a.edit, a.send); a.broken != nil {
+			return a.broken
+		}
+	}
+	if a.encoded, err = (proto.MarshalOptions{}).MarshalAppend(a.encoded, &a.one); err != nil {
 		return status.Error(codes.Internal, err.Error())
 	}
-	if len(a.open) < responseBytes {
-		return nil
-	}
-	a.bytes += int64(len(a.open))
-	a.service.unsent.Add(int64(len(a.open)))
-	a.full, a.open = append(a.full, a.open), nil
-	return a.check()
+	return nil
 }
 
-func (a *answer) check() error {
-	if a.bytes > 0 && a.service.unsent.Load() > maxUnsent {
-		return status.Errorf(codes.ResourceExhausted, "answers of over %d MiB are waiting to be sent; read less at a time", maxUnsent>>20)
-	}
-	return status.FromContextError(a.ctx.Err()).Err()
-}
-
-func sendEncoded(stream p4v1.P4Runtime_ReadServer, encoded []byte) error {
+func (a *answer) send() error {
 	response := new(p4v1.ReadResponse)
-	response.ProtoReflect().SetUnknown(encoded)
+	response.ProtoReflect().SetUnknown(a.encoded)
 	sent := make(chan error, 1)
-	go func() { sent <- stream.Send(response) }() // the end of the call also ends a Send that is stuck
+	go func() { sent <- a.stream.Send(response) }() // the end of the call also ends a Send that is stuck
 	select {
 	case err := <-sent:
+		a.encoded, a.limit = a.encoded[:0], responseBytes // Send has copied it
 		return err
 	case <-time.After(stallTimeout):
 		return status.Errorf(codes.DeadlineExceeded, "the client has read nothing for %v", stallTimeout)

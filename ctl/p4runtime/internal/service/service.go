@@ -16,7 +16,6 @@ import (
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/entity"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
-	"github.com/bmx-switch/bmx/engine"
 )
 
 // Version is the version of P4Runtime that is served.
@@ -26,6 +25,7 @@ const Version = "1.4.1"
 type Config struct {
 	CPUPort uint32
 	NoSwap  bool
+	AsBMv2  bool
 }
 
 // Service is the P4Runtime service.
@@ -36,16 +36,16 @@ type Service struct {
 	config  Config
 	arbiter *arbiter.Arbiter
 	host    entity.Switch
-	cpu     *engine.MemoryPort // or nil
+	cpu     *cpuPort // or nil
 
 	// mu makes writes, reads and changes of pipeline take turns. Nobody holds it while waiting for
 	// a controller.
 	mu      sync.Mutex
+	seen    *device.Program          // the running program, when this front last looked
 	saved   *pipeline                // verified and waiting for its commit, or nil
 	running atomic.Pointer[pipeline] // changes under mu; streams load it without
 
 	retime     chan struct{} // the interval between sweeps may have changed
-	unsent     atomic.Int64  // the bytes that reads have gathered and not yet sent
 	stop       context.CancelFunc
 	background sync.WaitGroup
 }
@@ -53,21 +53,21 @@ type Service struct {
 // New starts the service's background work, and gives the switch its CPU port.
 func New(d *device.Device, c Config) (*Service, error) {
 	s := &Service{device: d, config: c, retime: make(chan struct{}, 1)}
-	s.arbiter = arbiter.New(d.Config().DeviceID, d.CountLostEvents)
-	s.host = entity.Switch{CPUPort: c.CPUPort, Links: s.links, Notify: s.arbiter.Notify}
+	s.arbiter = arbiter.New(arbiter.Config{DeviceID: d.Config().DeviceID, AsBMv2: c.AsBMv2, Lost: d.CountLostEvents})
+	s.host = entity.Switch{CPUPort: c.CPUPort, AsBMv2: c.AsBMv2, Links: s.links, Notify: s.arbiter.Notify}
 	if c.CPUPort != 0 {
-		s.cpu = engine.NewMemoryPort("cpu")
-		if err := d.Engine().AddPort(c.CPUPort, s.cpu); err != nil {
+		if err := s.addCPUPort(); err != nil {
 			return nil, fmt.Errorf("CPU port %d: %w", c.CPUPort, err)
 		}
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
 	events := d.Subscribe(device.PortChanges|device.Swaps, 16)
+	s.catchUp() // a restored program may bring its P4Info
 	s.background.Go(func() { s.follow(ctx, events) })
 	s.background.Go(func() { s.sweep(ctx) })
 	if s.cpu != nil {
-		s.background.Go(func() { s.forwardPacketsIn(ctx) })
+		s.background.Go(func() { s.cpu.forwardPacketsIn(ctx) })
 	}
 	return s, nil
 }
@@ -80,6 +80,13 @@ func (s *Service) Close() {
 	if s.cpu != nil && s.cpu.Info().Up { // a command may have removed it
 		_ = s.device.RemovePort(s.config.CPUPort)
 	}
+	_ = s.edit(func(device.Edit) error { // the last save of the state comes after the fronts have closed
+		s.refresh()
+		if p := s.running.Load(); p != nil {
+			p.program.SetAnnex(s.annexOf(p))
+		}
+		return nil
+	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.setSaved(nil)
@@ -87,17 +94,26 @@ func (s *Service) Close() {
 }
 
 // edit serves a call as an edit of the device, and holds s.mu meanwhile.
-func (s *Service) edit(serve func() error) error {
-	err := s.device.Edit(func(device.Edit) error {
+func (s *Service) edit(serve func(device.Edit) error) error {
+	err := s.device.Edit(func(e device.Edit) error {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		return serve()
+		return serve(e)
 	})
 	if errors.Is(err, device.ErrTakenOver) {
 		return status.Error(codes.Unavailable, err.Error())
 	}
 	return err
 }
+
+// suspend lets other calls run while wait does.
+func (s *Service) suspend(e device.Edit, wait func() error) error {
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	return e.Suspend(wait)
+}
+
+func (s *Service) log(format string, args ...any) {}
 
 // Capabilities gives the version.
 func (s *Service) Capabilities(context.Context, *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {
@@ -117,16 +133,20 @@ func (s *Service) links() map[uint32]bool {
 func (s *Service) follow(ctx context.Context, events *device.Subscription) {
 	context.AfterFunc(ctx, events.Close)
 	for range events.C {
-		_ = s.edit(func() error { // a switch that was taken over has nothing to follow
-			s.refresh()
-			for _, p := range []*pipeline{s.running.Load(), s.saved} {
-				if p != nil {
-					p.FollowLinks()
-				}
-			}
-			return nil
-		})
+		s.catchUp()
 	}
+}
+
+func (s *Service) catchUp() {
+	_ = s.edit(func(device.Edit) error { // a switch that was taken over has nothing to follow
+		s.refresh()
+		for _, p := range []*pipeline{s.running.Load(), s.saved} {
+			if p != nil {
+				p.FollowLinks()
+			}
+		}
+		return nil
+	})
 }
 
 // sweep looks for idle entries, while the program has tables that support timeouts.

@@ -17,12 +17,14 @@ import (
 // StreamChannel is a controller's session. It sends here and receives on another goroutine, so a
 // controller that does not read can still be heard, and loses its place as soon as it leaves.
 func (s *Service) StreamChannel(stream p4v1.P4Runtime_StreamChannelServer) error {
-	client := arbiter.NewClient()
+	client := s.arbiter.NewClient()
 	// Only the receiver ends the session, so that it never arbitrates for a client that has left.
 	session, end := context.WithCancelCause(context.Background())
 	go func() {
 		err := s.receive(stream, client)
-		s.arbiter.Leave(client)
+		if s.arbiter.Leave(client) {
+			s.resendDigests()
+		}
 		end(err)
 	}()
 	for m := client.Next(session); m != nil; m = client.Next(session) {
@@ -49,8 +51,8 @@ func (s *Service) receive(stream p4v1.P4Runtime_StreamChannelServer, client *arb
 			if err != nil {
 				return err
 			}
-			if p := s.running.Load(); promoted && p != nil {
-				p.ForgetDigests()
+			if promoted {
+				s.resendDigests()
 			}
 		case *p4v1.StreamMessageRequest_Packet:
 			err = s.asPrimary(client, func(p *pipeline) error { return s.packetOut(stream.Context(), p, u.Packet) })
@@ -66,10 +68,24 @@ func (s *Service) receive(stream p4v1.P4Runtime_StreamChannelServer, client *arb
 			report.Details = &p4v1.StreamError_Other{Other: new(p4v1.StreamOtherError)}
 		}
 		if err != nil {
-			failure := status.Convert(err)
-			report.CanonicalCode, report.Message = int32(failure.Code()), strings.ToValidUTF8(failure.Message(), "?")
-			s.arbiter.Tell(client, &p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Error{Error: report}})
+			s.refuseMessage(client, report, status.Convert(err))
 		}
+	}
+}
+
+// refuseMessage tells the controller, unless it expects bmv2, which sends no errors on the stream.
+func (s *Service) refuseMessage(client *arbiter.Client, report *p4v1.StreamError, failure *status.Status) {
+	if s.config.AsBMv2 {
+		s.log("ignored a stream message: %s", failure.Message())
+		return
+	}
+	report.CanonicalCode, report.Message = int32(failure.Code()), strings.ToValidUTF8(failure.Message(), "?")
+	s.arbiter.Tell(client, &p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Error{Error: report}})
+}
+
+func (s *Service) resendDigests() {
+	if p := s.running.Load(); p != nil {
+		p.ForgetDigests()
 	}
 }
 
@@ -80,7 +96,7 @@ func (s *Service) asPrimary(client *arbiter.Client, do func(*pipeline) error) er
 	if p := s.running.Load(); p != nil {
 		return do(p)
 	}
-	return errNoPipeline
+	return s.errNoPipeline()
 }
 
 // packetOut waits while the switch is behind, which slows only this controller.
@@ -96,21 +112,4 @@ func (s *Service) packetOut(ctx context.Context, p *pipeline, packet *p4v1.Packe
 		return schema.Invalid("%v", err)
 	}
 	return nil
-}
-
-// forwardPacketsIn always empties the CPU port, whatever the controllers do.
-func (s *Service) forwardPacketsIn(ctx context.Context) {
-	for {
-		frame, err := s.cpu.Receive(ctx)
-		if err != nil {
-			return
-		}
-		if p := s.running.Load(); p != nil {
-			if packet, ok := p.Schema.PacketIn.Encode(frame); ok {
-				s.arbiter.Notify(&p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Packet{Packet: packet}})
-				continue
-			}
-		}
-		s.device.CountLostEvents(1)
-	}
 }

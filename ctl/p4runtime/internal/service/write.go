@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/emptypb"
 
+	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/batch"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
@@ -42,7 +43,7 @@ func (s *Service) write(encoded []byte) error {
 		return schema.Invalid("the request cannot be decoded: %v", err)
 	}
 	// A new primary's writes wait here for those that the old one has begun.
-	return s.edit(func() error { return s.apply(r, updates) })
+	return s.edit(func(device.Edit) error { return s.apply(r, updates) })
 }
 
 func (s *Service) apply(r *p4v1.WriteRequest, updates [][]byte) error {
