@@ -47,10 +47,11 @@ func (h *Host) Plug() error {
 	if err := Connect(End{h.Namespace, HostInterface, h.MAC}, End{h.lab.Switch, h.Port, nil}, h.Wire); err != nil {
 		return err
 	}
-	return h.configure()
+	return h.Configure()
 }
 
-func (h *Host) configure() error {
+// Configure gives the interface its addresses and its gateway.
+func (h *Host) Configure() error {
 	link, err := h.Link(HostInterface)
 	if err != nil {
 		return err

@@ -36,7 +36,7 @@ func (h *Host) takeTap() error {
 		err = h.Netlink.LinkSetHardwareAddr(link, h.MAC)
 	}
 	return cmp.Or(err, h.Netlink.LinkSetName(link, HostInterface), h.Netlink.LinkSetMTU(link, cmp.Or(h.Wire.MTU, 1500)),
-		h.Netlink.LinkSetUp(link), h.configure())
+		h.Netlink.LinkSetUp(link), h.Configure())
 }
 
 // Stats returns an interface's counters.
