@@ -3,7 +3,7 @@ VERSION_PACKAGE := github.com/bmx-switch/bmx/cmd/internal/version
 COMMIT := $(shell git describe --always --dirty 2>/dev/null)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test lint demo bench dist install install-compat clean
+.PHONY: build test test-nic lint demo bench dist install install-compat clean
 
 # bin/bmx and bin/bmxctl
 build:
@@ -13,8 +13,12 @@ test:
 	@test "$$(id -u)" = 0 || echo "Not root: the tests that need network namespaces are skipped."
 	$(GO) test ./...
 
+# The tests that boot a guest under QEMU: those with Guest in their names, in files with the guest tag.
+test-nic:
+	$(GO) test -tags guest -run Guest -p 1 -parallel 1 -timeout 40m $(sort $(dir $(shell grep -rlx --include='*_test.go' '//go:build guest' .)))
+
 lint:
-	$(GO) vet -tags interop ./...
+	$(GO) vet -tags interop,guest ./...
 	$(GO) run $(LINTER) run ./...
 
 demo: build
