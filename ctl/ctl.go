@@ -4,7 +4,6 @@
 package ctl
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"os"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl/internal/command"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
 	"github.com/bmx-switch/bmx/ctl/internal/tracetext"
 	"github.com/bmx-switch/bmx/ctl/internal/tracing"
 	"github.com/bmx-switch/bmx/engine"
@@ -29,6 +27,8 @@ type Config struct {
 	NoSwap bool
 	// OpenPort opens a network interface for port_add. Without it, port_add is refused.
 	OpenPort func(name string) (engine.Port, error)
+	// PortNames says, for saved state, what OpenPort would be given for each port that the switch has already.
+	PortNames map[uint32]string
 	// ClientFiles is the only folder where port_add records for a client that runs neither as this
 	// process's user nor as root. Without it, such a client can have no file made.
 	ClientFiles *os.Root
@@ -57,20 +57,6 @@ func (s *Switch) Run(line string) (reply string, err error) {
 	_ = session.Flush() // a Builder takes everything
 	return text.String(), err
 }
-
-// SaveState writes what the serialize_state command saves.
-func (s *Switch) SaveState(w io.Writer) error {
-	state, err := savedstate.Save(s.device())
-	if err != nil {
-		return err
-	}
-	_, err = bytes.NewReader(state).WriteTo(w)
-	return err
-}
-
-// RestoreState replaces the state by one that was saved for the same program, and starts counters
-// and registers from zero. If it fails, nothing has changed.
-func (s *Switch) RestoreState(r io.Reader) error { return savedstate.Restore(s.device(), r) }
 
 // logRate is the most packets a second that LogTraces shows.
 const logRate = 100

@@ -86,7 +86,7 @@ func TestPacketsSeeRestoredEntriesTimeoutsAndHashes(t *testing.T) {
 	saved.run("table_add destinations forward 02:00:00:00:00:02 => 2", "table_add sources NoAction 1", "table_set_timeout sources 0 5000")
 	path := filepath.Join(t.TempDir(), "state")
 	saved.run("serialize_state " + path)
-	must(t, restored.RestoreState(strings.NewReader(strings.ReplaceAll(read(t, path), "\n", "\r\n"))))
+	must(t, restored.RestoreState(strings.NewReader(read(t, path))))
 	if port := restored.portOf(toStation(2)); port != 2 {
 		t.Errorf("the packet left by port %d, want 2", port)
 	}
@@ -104,7 +104,7 @@ func TestPacketsSeeRestoredEntriesTimeoutsAndHashes(t *testing.T) {
 func TestStateOfVersion1StillOpens(t *testing.T) {
 	scripted, restored := start(t, probe("tables")), start(t, probe("tables"))
 	scripted.run(tablesScript)
-	must(t, restored.RestoreState(strings.NewReader(read(t, "testdata/tables.v1.state"))))
+	must(t, restored.RestoreState(strings.NewReader(strings.ReplaceAll(read(t, "testdata/tables.v1.state"), "\n", "\r\n"))))
 	if got, want := restored.run(tablesDump), scripted.run(tablesDump); got != want {
 		t.Errorf("restored:\n%s\nwant:\n%s", got, want)
 	}
@@ -120,8 +120,8 @@ func TestBadStateChangesNothing(t *testing.T) {
 		{"empty", "", "is empty"},
 		{"a program", read(t, probe("tables")), "not a saved state"},
 		{"bmv2's", "06062016_0\nxyz\n", "saved by bmv2"},
-		{"newer", strings.Replace(good, `"version":1`, `"version":2`, 1), "has version 2"},
-		{"another program's", start(t, example("router")).save(), `saved for the program "router.p4"`},
+		{"newer", strings.Replace(good, `"version":1`, `"version":3`, 1), "has version 3"},
+		{"another program's", strings.Replace(good, `"sha256":"`, `"sha256":"0`, 1), `saved for the program`},
 		{"cut in a line", good[:len(good)/2], "cut short"},
 		{"cut at a line", strings.Join(lines[:len(lines)-2], ""), "cut short"},
 		{"without a line", strings.Join(lines[:len(lines)-4], "") + strings.Join(lines[len(lines)-3:], ""), "and now has"},

@@ -10,8 +10,12 @@ import (
 
 // Pause returns once no worker touches a packet or a port, so that registers and counters stand still.
 // What arrives meanwhile waits in the ports' rings. With a patience, workers first stop receiving and get
-// that long to send what is queued. Pauses do not nest, and Inject takes no notice of them.
+// that long to send what is queued. Pauses do not nest.
 func (s *Switch) Pause(patience time.Duration) {
+	if s.config.Mode == Synchronous {
+		s.injecting.Lock() // its worker runs only in Inject, which leaves nothing to drain
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if patience > 0 {
@@ -26,6 +30,10 @@ func (s *Switch) Pause(patience time.Duration) {
 
 // Resume ends a pause.
 func (s *Switch) Resume() {
+	if s.config.Mode == Synchronous {
+		s.injecting.Unlock()
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.publish(func(v *view) { v.paused = false })

@@ -13,6 +13,7 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
+	"github.com/bmx-switch/bmx/ctl/internal/spool"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
@@ -57,7 +58,9 @@ func (r *runner) upload(line, path string) error {
 }
 
 func (r *runner) download(line, command, path string) error {
-	var reply, contents bytes.Buffer
+	var reply bytes.Buffer
+	var contents spool.Spool
+	defer contents.Close()
 	number, refused := r.script.Line, r.refused
 	r.queue([]byte(line))
 	if err := r.send(&reply, &contents); err != nil {
@@ -65,7 +68,7 @@ func (r *runner) download(line, command, path string) error {
 	}
 	if r.refused == refused {
 		err := atomicfile.Write(path, func(w io.Writer) error {
-			_, err := contents.WriteTo(w)
+			_, err := io.Copy(w, contents.Reader())
 			return err
 		})
 		if err != nil {

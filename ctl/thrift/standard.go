@@ -4,6 +4,8 @@ import (
 	"context"
 	"crypto/md5"
 	"fmt"
+	"io"
+	"strings"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
@@ -45,12 +47,18 @@ func (s *standardService) BmLoadNewConfig(_ context.Context, json string) error 
 func (s *standardService) BmSwapConfigs(context.Context) error { return swapRefusal(s.device.Swap()) }
 
 func (s *standardService) BmSerializeState(ctx context.Context) (string, error) {
-	var state []byte
-	err := editOf(ctx).Suspend(func() (err error) {
-		state, err = savedstate.Save(s.device)
+	var text strings.Builder
+	err := editOf(ctx).Suspend(func() error {
+		state, _, err := savedstate.Save(s.device, s.device.Program)
+		if err != nil {
+			return err
+		}
+		defer state.Close()
+		text.Grow(int(state.Size()))
+		_, err = io.Copy(&text, state.Reader())
 		return err
 	})
-	return string(state), err
+	return text.String(), err
 }
 
 func (s *standardService) BmResetState(ctx context.Context) error {

@@ -60,3 +60,9 @@ func CPUs(list string) ([]int, error) {
 	}
 	return cpus, nil
 }
+
+// SameLink reports whether two ports' names differ at most in their kinds, as eth1 and af_xdp:eth1 do.
+func SameLink(a, b string) bool {
+	link := func(name string) string { return name[strings.Index(name, ":")+1:] }
+	return link(a) == link(b)
+}

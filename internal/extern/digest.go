@@ -54,7 +54,7 @@ func NewDigest(size, workers int, clock func() int64) *Digest {
 	d.flusher = time.AfterFunc(math.MaxInt64, d.Poll)
 	d.drainer.Stop()
 	d.flusher.Stop()
-	d.standard = d.NewLearner(LearnConfig{MaxSamples: 16, Timeout: time.Second})
+	d.standard = d.NewLearner(DefaultLearnConfig)
 	return d
 }
 

@@ -13,6 +13,9 @@ type LearnConfig struct {
 	AckTimeout time.Duration // a batch counts as acknowledged this long after it went; 0 means never
 }
 
+// DefaultLearnConfig is bmv2's.
+var DefaultLearnConfig = LearnConfig{MaxSamples: 16, Timeout: time.Second}
+
 // Batch is what a subscriber receives. All subscribers share Data, and must not change it.
 type Batch struct {
 	ID      uint64 // counts from 0; what Ack and AckBatch take

@@ -10,6 +10,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sys/unix"
 )
 
 // Write gives the file what fill writes, unless fill fails. A new file is private, and an existing one keeps
@@ -27,13 +29,12 @@ func Write(path string, fill func(io.Writer) error) error {
 		path = target
 	}
 	dir := filepath.Dir(path)
-	file, err := os.OpenFile(filepath.Join(dir, ".bmx-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	draft, err := newDraft(dir)
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
-	if err := replace(path, file, info, fill); err != nil {
-		_ = file.Close()
-		_ = os.Remove(file.Name())
+	defer draft.discard()
+	if err := draft.replace(path, info, fill); err != nil {
 		return err
 	}
 	// The contents are safe by now. Not every file system can sync the new name too.
@@ -44,17 +45,66 @@ func Write(path string, fill func(io.Writer) error) error {
 	return nil
 }
 
-func replace(path string, file *os.File, old fs.FileInfo, fill func(io.Writer) error) error {
+// draft is a file that is being written. Where the file system allows, it has no name until it is whole,
+// so that a process that is killed meanwhile leaves nothing behind.
+type draft struct {
+	*os.File
+	name string // or empty
+}
+
+func newDraft(dir string) (d *draft, err error) {
+	d = new(draft)
+	d.File, err = os.OpenFile(dir, os.O_WRONLY|unix.O_TMPFILE, 0o600)
+	if err == nil {
+		if _, err := os.Stat(d.procPath()); err == nil {
+			return d, nil
+		}
+		_ = d.Close() // without /proc it could never get a name
+	}
+	d.name = filepath.Join(dir, ".bmx-"+rand.Text())
+	d.File, err = os.OpenFile(d.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	return d, err
+}
+
+func (d *draft) procPath() string { return fmt.Sprintf("/proc/self/fd/%d", d.Fd()) }
+
+func (d *draft) replace(path string, old fs.FileInfo, fill func(io.Writer) error) error {
 	if old != nil {
-		if err := file.Chmod(old.Mode().Perm()); err != nil {
+		if err := d.Chmod(old.Mode().Perm()); err != nil {
 			return err
 		}
 	}
-	if err := fill(file); err != nil {
+	if err := fill(d.File); err != nil {
 		return err
 	}
-	if err := errors.Join(file.Sync(), file.Close()); err != nil {
+	if err := d.Sync(); err != nil {
 		return err
 	}
-	return os.Rename(file.Name(), path)
+	if d.name == "" {
+		if d.link(path) == nil {
+			return nil
+		}
+		// Linux links over no file, so the draft has a name for the moment between two calls.
+		name := filepath.Join(filepath.Dir(path), ".bmx-"+rand.Text())
+		if err := d.link(name); err != nil {
+			return fmt.Errorf("cannot write %s: %w", path, err)
+		}
+		d.name = name
+	}
+	err := os.Rename(d.name, path)
+	if err == nil {
+		d.name = ""
+	}
+	return err
+}
+
+func (d *draft) link(name string) error {
+	return unix.Linkat(unix.AT_FDCWD, d.procPath(), unix.AT_FDCWD, name, unix.AT_SYMLINK_FOLLOW)
+}
+
+func (d *draft) discard() {
+	_ = d.Close() // Sync has reported what could go wrong
+	if d.name != "" {
+		_ = os.Remove(d.name)
+	}
 }

@@ -22,6 +22,9 @@ func TestFileIsReplacedWholeOrNotAtAll(t *testing.T) {
 			if text, _ := os.ReadFile(path); string(text) != "old" {
 				t.Errorf("half way, the file holds %q", text)
 			}
+			if files, _ := os.ReadDir(dir); len(files) != 2 {
+				t.Errorf("a process that is killed half way leaves %v", files)
+			}
 			return errors.Join(err, failure)
 		})
 		text, _ := os.ReadFile(path)

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -53,16 +54,17 @@ func saveProgram(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
-	return s.edit.Suspend(func() error { return s.Files.Write(args[0], p.Program.JSON) })
+	return s.edit.Suspend(func() error { return s.Files.Write(args[0], bytes.NewReader(p.Program.JSON)) })
 }
 
 func saveState(s *Session, args []string) error {
 	return s.edit.Suspend(func() error {
-		state, err := savedstate.Save(s.device)
+		state, _, err := savedstate.Save(s.device, s.device.Program)
 		if err != nil {
 			return err
 		}
-		return s.Files.Write(args[0], state)
+		defer state.Close()
+		return s.Files.Write(args[0], state.Reader())
 	})
 }
 

@@ -20,6 +20,7 @@ type Config struct {
 	NotificationsAddr string
 	NoSwap            bool
 	OpenPort          func(name string) (engine.Port, error)
+	PortNames         map[uint32]string
 	ClientFiles       *os.Root
 }
 
@@ -37,6 +38,8 @@ type Device struct {
 	takenOver bool         // under editing
 	resets    atomic.Uint64
 
+	portNames sync.Map // a namedPort by its number
+
 	events      hub
 	unwatch     func()
 	sweeper     sweeper
@@ -50,6 +53,11 @@ func New(sw *engine.Switch, c Config) *Device {
 	d := &Device{engine: sw, config: c, closing: make(chan struct{})}
 	d.started = time.Now().Add(-time.Duration(sw.Now()))
 	d.unwatch = sw.WatchPorts(func(e engine.PortEvent) { d.events.publish(PortStatus(e)) })
+	for number, name := range c.PortNames {
+		if port := sw.Port(number); port != nil {
+			d.portNames.Store(number, namedPort{name, port})
+		}
+	}
 	d.startSweeper()
 	return d
 }

@@ -39,6 +39,7 @@ func (d *Device) AddPort(client rights.Client, number uint32, name, pcapPath str
 		_ = port.Close()
 		return err
 	}
+	d.portNames.Store(number, namedPort{name, port})
 	if pcapPath == "" {
 		return nil
 	}
@@ -50,6 +51,24 @@ func (d *Device) AddPort(client rights.Client, number uint32, name, pcapPath str
 
 // Client returns the client at the other end of a connection.
 func (d *Device) Client(conn net.Conn) rights.Client { return rights.Of(conn, d.config.ClientFiles) }
+
+// namedPort remembers which port a name opened, since its number may be given to another.
+type namedPort struct {
+	name string
+	port engine.Port
+}
+
+// PortNames returns the ports that were opened by name, each as AddPort would take it. Ports that a front
+// makes for itself, such as the CPU port, are not among them.
+func (d *Device) PortNames() map[uint32]string {
+	all := map[uint32]string{}
+	for number, named := range d.portNames.Range {
+		if number, named := number.(uint32), named.(namedPort); d.engine.Port(number) == named.port {
+			all[number] = named.name
+		}
+	}
+	return all
+}
 
 // RemovePort closes a port.
 func (d *Device) RemovePort(number uint32) error { return d.engine.RemovePort(number) }

@@ -91,7 +91,7 @@ func (d *Device) Install(p *Program) error {
 func (d *Device) Load(json []byte) error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
-	if err := d.maySwap(); err != nil {
+	if err := d.MaySwap(); err != nil {
 		return err
 	}
 	if d.staged.Load() != nil {
@@ -110,7 +110,7 @@ func (d *Device) Load(json []byte) error {
 func (d *Device) Swap() error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
-	if err := d.maySwap(); err != nil {
+	if err := d.MaySwap(); err != nil {
 		return err
 	}
 	p := d.staged.Load()
@@ -124,8 +124,8 @@ func (d *Device) Swap() error {
 	return nil
 }
 
-// maySwap lets even a switch that does not swap have a first program.
-func (d *Device) maySwap() error {
+// MaySwap refuses under Config.NoSwap. It lets even a switch that does not swap have a first program.
+func (d *Device) MaySwap() error {
 	if d.config.NoSwap && d.engine.Program() != nil {
 		return SwapDisabled
 	}
@@ -149,16 +149,35 @@ func (d *Device) discardStaged() {
 	}
 }
 
-// Rebuild replaces the program that commands address by a fresh copy that fill has filled. If fill
-// fails, nothing has changed.
-func (d *Device) Rebuild(fill func(*Program) error) error {
+// Settled returns the running program, or nil if there is none, for carrying its state elsewhere. It
+// refuses while a loaded program waits for its swap, since what was written to that one would be lost.
+func (d *Device) Settled() (*Program, error) {
+	if d.staged.Load() != nil {
+		return nil, OngoingSwap
+	}
+	p, _ := d.Running() // its only error is that there is none
+	return p, nil
+}
+
+// Busy reports whether any packet is still queued or looping in the program.
+func (p *Program) Busy() bool { return p.compiled.Busy() }
+
+// Rebuild replaces the program that commands address by a fresh copy that fill has filled. A switch
+// that has none compiles the fallback, and without that calls fill with nil. If fill fails, nothing has
+// changed.
+func (d *Device) Rebuild(fallback []byte, fill func(*Program) error) error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
+	var p *Program
 	old, err := d.Program()
-	if err != nil {
-		return err
+	switch {
+	case err == nil:
+		p, err = d.prepare(old.Program)
+	case len(fallback) > 0:
+		p, err = d.Prepare(fallback)
+	default:
+		return fill(nil)
 	}
-	p, err := d.prepare(old.Program)
 	if err != nil {
 		return err
 	}

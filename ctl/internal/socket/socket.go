@@ -16,6 +16,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/command"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/spool"
 )
 
 // Limits on clients. One that waits between requests may wait for ever.
@@ -47,8 +48,8 @@ type client struct {
 	conn    *ctlwire.Conn
 	session *command.Session
 	script  ctlwire.Script
-	upload  []byte // for the next request
-	owner   bool   // it came through the Unix socket
+	upload  spool.Spool // for the next request
+	owner   bool        // it came through the Unix socket
 }
 
 func newClient(d *device.Device, conn net.Conn, patience time.Duration) *client {
@@ -78,7 +79,7 @@ func (c *client) serve(namespace string) {
 
 // next handles one frame. An error ends the connection.
 func (c *client) next() error {
-	if len(c.upload) > 0 {
+	if c.upload.Size() > 0 {
 		c.conn.Expect()
 	}
 	kind, payload, err := c.conn.Read()

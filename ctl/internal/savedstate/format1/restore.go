@@ -1,10 +1,9 @@
-package savedstate
+package format1
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -16,53 +15,26 @@ import (
 	"github.com/bmx-switch/bmx/tm"
 )
 
-// bmv2Mark is the first line of bmv2's own files of state.
-const bmv2Mark = "06062016_0"
-
-var errCutShort = errors.New("the saved state is cut short; save it again")
-
-// Restore replaces the state of the program that commands address, and of the traffic manager. It
-// fills a fresh copy of the program, so nothing changes unless the whole file is good.
-func Restore(d *device.Device, file io.Reader) error {
-	lines := textfile.NewLines(file)
-	saved, err := readHeader(lines)
-	if err != nil {
-		return err
+// Fill gives a fresh program the lines that follow a header, and returns the traffic manager's state.
+func Fill(p *device.Program, saved Header, lines *textfile.Lines) (*tm.State, error) {
+	if own := headerOf(p.Program); own.SHA256 != saved.SHA256 {
+		return nil, fmt.Errorf("the state was saved for the program %s, and the switch has %s; "+
+			"start it with the first, and save the state again in the present format, which fits other programs too",
+			saved.describe(), own.describe())
 	}
-	return d.Rebuild(func(p *device.Program) error {
-		if own := headerOf(p.Program); own.SHA256 != saved.SHA256 {
-			return fmt.Errorf("the state was saved for the program %s, and the switch has %s; start it with the first",
-				saved.describe(), own.describe())
+	r := reader{program: p}
+	for lines.Scan() {
+		if err := r.line(lines.Text()); err != nil {
+			return nil, fmt.Errorf("line %d of the saved state: %w", lines.Number(), err)
 		}
-		r := reader{program: p}
-		for lines.Scan() {
-			if err := r.line(lines.Text()); err != nil {
-				return fmt.Errorf("line %d of the saved state: %w", lines.Number(), err)
-			}
-		}
-		if err := lines.Err(); err != nil {
-			return err
-		}
-		if !r.ended || r.traffic == nil {
-			return errCutShort
-		}
-		return d.TM().Restore(*r.traffic)
-	})
-}
-
-func readHeader(lines *textfile.Lines) (h header, err error) {
-	if !lines.Scan() {
-		return h, errors.Join(lines.Err(), errors.New("the saved state is empty; write one with serialize_state"))
 	}
-	switch err := json.Unmarshal([]byte(lines.Text()), &h); {
-	case lines.Text() == bmv2Mark:
-		return h, errors.New("this state was saved by bmv2, in its own format; load the entries as commands, and save them again")
-	case err != nil || h.Format != formatName:
-		return h, errors.New("this is not a saved state; write one with serialize_state")
-	case h.Version != version:
-		return h, fmt.Errorf("the saved state has version %d, and this bmx reads version %d; use the bmx that saved it", h.Version, version)
+	if err := lines.Err(); err != nil {
+		return nil, err
 	}
-	return h, nil
+	if !r.ended || r.traffic == nil {
+		return nil, errors.New("the saved state is cut short; save it again")
+	}
+	return r.traffic, nil
 }
 
 type reader struct {
@@ -121,7 +93,7 @@ func (r *reader) member(m *member) error {
 	if err != nil {
 		return err
 	}
-	return profile.RestoreMember(table.Member{Handle: m.Handle, Action: action, Data: convert[[]byte](m.Data)})
+	return profile.RestoreMember(table.Member{Handle: m.Handle, Action: action, Data: toBytes(m.Data)})
 }
 
 func (r *reader) group(g *group) error {
@@ -129,9 +101,9 @@ func (r *reader) group(g *group) error {
 	if err != nil {
 		return err
 	}
-	shares := make([]table.Share, len(g.Members))
+	shares := make([]table.GroupMember, len(g.Members))
 	for i, s := range g.Members {
-		shares[i] = table.Share(s)
+		shares[i] = table.GroupMember(s)
 	}
 	return profile.RestoreGroup(table.Group{Handle: g.Handle, Members: shares})
 }
@@ -163,7 +135,7 @@ func (r *reader) target(t target) (table.Target, error) {
 		return table.Target{Kind: table.ToGroup, Handle: *t.Group}, nil
 	}
 	action, err := r.program.TableActions(r.table).Find(t.Action)
-	return table.Target{Action: action, Data: convert[[]byte](t.Data)}, err
+	return table.Target{Action: action, Data: toBytes(t.Data)}, err
 }
 
 func (r *reader) entry(e *entry) error {
@@ -203,7 +175,7 @@ func (r *reader) valueSet(v *valueSet) error {
 	if err != nil {
 		return err
 	}
-	return set.Replace(convert[[]byte](v.Values))
+	return set.Replace(toBytes(v.Values))
 }
 
 func (r *reader) hash(h *hashing) error {

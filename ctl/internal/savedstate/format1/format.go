@@ -1,7 +1,8 @@
-// Package savedstate writes what controllers have put into a switch, and puts it back.
+// Package format1 reads the first format of saved state, which no release writes any more.
 //
-// The file is JSON, one object a line: a header, the records, and an end that counts them.
-package savedstate
+// The file is JSON, one object a line: a header, the records, and an end that counts them. It does not
+// describe keys or parameters, so it fits only the program that it was saved for.
+package format1
 
 import (
 	"bytes"
@@ -17,28 +18,22 @@ import (
 	"github.com/bmx-switch/bmx/tm"
 )
 
-const (
-	formatName = "bmx-state"
-	version    = 1
-)
-
-type header struct {
-	Format  string `json:"format"`
-	Version int    `json:"version"`
+// Header is the first line of a file.
+type Header struct {
 	Program string `json:"program"`
 	SHA256  string `json:"sha256"` // of the program's JSON without white space
 }
 
-func headerOf(p *program.Program) header {
+func headerOf(p *program.Program) Header {
 	var compact bytes.Buffer
 	text := p.JSON
 	if json.Compact(&compact, text) == nil {
 		text = compact.Bytes()
 	}
-	return header{formatName, version, p.Name, fmt.Sprintf("%x", sha256.Sum256(text))}
+	return Header{p.Name, fmt.Sprintf("%x", sha256.Sum256(text))}
 }
 
-func (h header) describe() string {
+func (h Header) describe() string {
 	return fmt.Sprintf("%q (SHA-256 %.12s)", cmp.Or(h.Program, "unnamed"), h.SHA256)
 }
 
@@ -58,17 +53,15 @@ type record struct {
 // octets is bytes, written in hex.
 type octets []byte
 
-func (o octets) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, o), nil }
-
 func (o *octets) UnmarshalText(text []byte) (err error) {
 	*o, err = hex.AppendDecode(nil, text)
 	return err
 }
 
-func convert[To, From ~[]byte](list []From) []To {
-	out := make([]To, len(list))
+func toBytes(list []octets) [][]byte {
+	out := make([][]byte, len(list))
 	for i, value := range list {
-		out[i] = To(value)
+		out[i] = value
 	}
 	return out
 }
@@ -123,13 +116,6 @@ type match struct {
 type rate struct {
 	PerMicrosecond float64 `json:"per_microsecond"`
 	Burst          uint64  `json:"burst"`
-}
-
-func fromRates(rates []extern.Rate) (out []rate) {
-	for _, r := range rates {
-		out = append(out, rate(r))
-	}
-	return out
 }
 
 func toRates(rates []rate) (out []extern.Rate) {
