@@ -1,10 +1,11 @@
 // Package cmd is the bmx command line: flags and wiring, with one file for each subcommand.
-// A program that calls Main is a whole bmx, with any architectures and externs that it adds.
+// A program that calls Main is a whole bmx, with any architectures, externs and kinds of port that it adds.
 package cmd
 
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -32,6 +33,7 @@ type environment struct {
 	// What options added.
 	architectures []engine.Architecture
 	externs       []jit.Extern
+	portKinds     map[string]portKind
 }
 
 // The exit statuses. An error has exitFailure unless it is made by withStatus.
@@ -49,7 +51,7 @@ func subcommands() []func(*environment) *cli.Command {
 
 // Main runs the command line of this process, and exits.
 func Main(options ...Option) {
-	env := &environment{log: zerolog.Nop()}
+	env := &environment{log: zerolog.Nop(), portKinds: maps.Clone(portKinds)}
 	for _, option := range options {
 		option(env)
 	}

@@ -22,6 +22,17 @@ var portKinds = map[string]portKind{
 	"tap":       openTap,
 }
 
+// WithPortKind makes -i and port_add take KIND:NAME, and call open with the name. Package engine/driver
+// makes a port out of anything that moves frames.
+func WithPortKind(kind string, open func(name string) (engine.Port, error)) Option {
+	return func(env *environment) {
+		env.portKinds[kindName(kind)] = func(name string, _ xdp.Options) (engine.Port, error) { return open(name) }
+	}
+}
+
+// kindName lets users write a kind in either case, and with hyphens.
+func kindName(typed string) string { return strings.ReplaceAll(strings.ToLower(typed), "-", "_") }
+
 func openTap(name string, options xdp.Options) (engine.Port, error) {
 	return tap.Open(name, tap.Options{Log: options.Log})
 }
@@ -35,9 +46,9 @@ func interfaceWith(io xdp.IO) portKind {
 }
 
 // openPort opens KIND:NAME, or else a network interface with the I/O that --io chose.
-func openPort(text string, options xdp.Options) (engine.Port, error) {
+func (env *environment) openPort(text string, options xdp.Options) (engine.Port, error) {
 	prefix, name, hasPrefix := strings.Cut(text, ":")
-	open, known := portKinds[strings.ReplaceAll(strings.ToLower(prefix), "-", "_")]
+	open, known := env.portKinds[kindName(prefix)]
 	if hasPrefix && known {
 		if name == "" {
 			return nil, fmt.Errorf("%q has no name after its kind", text)
@@ -50,7 +61,7 @@ func openPort(text string, options xdp.Options) (engine.Port, error) {
 	case err == nil:
 		return port, nil
 	case hasPrefix:
-		kinds := strings.Join(slices.Sorted(maps.Keys(portKinds)), ", ")
+		kinds := strings.Join(slices.Sorted(maps.Keys(env.portKinds)), ", ")
 		return nil, fmt.Errorf("%q is not a kind of port (the kinds are %s), and as a whole name: %w", prefix, kinds, err)
 	}
 	return nil, err

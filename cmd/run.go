@@ -95,7 +95,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		return err
 	}
 	config.Log = r.logMessages()
-	ports, err := openPorts(c, r, &config)
+	ports, err := env.openPorts(c, r, &config)
 	if err != nil {
 		return err
 	}

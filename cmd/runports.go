@@ -25,7 +25,7 @@ type portSet struct {
 }
 
 // openPorts adds the ports to config, which the caller must give to engine.New.
-func openPorts(c *cli.Context, r *running, config *engine.Config) (portSet, error) {
+func (env *environment) openPorts(c *cli.Context, r *running, config *engine.Config) (portSet, error) {
 	interfaces, err := argv.Interfaces(c.StringSlice("interface"))
 	if err != nil {
 		return portSet{}, usageError(c, "-i: %w", err)
@@ -52,7 +52,7 @@ func openPorts(c *cli.Context, r *running, config *engine.Config) (portSet, erro
 	if options.IO, err = xdp.ParseIO(c.String("io")); err != nil {
 		return portSet{}, usageError(c, "--io: %w", err)
 	}
-	open := func(name string) (engine.Port, error) { return openPort(name, options) }
+	open := func(name string) (engine.Port, error) { return env.openPort(name, options) }
 	return portSet{open: open, start: func() {}}, openEach(config, interfaces, open)
 }
 

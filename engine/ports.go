@@ -14,7 +14,8 @@ import (
 	"github.com/bmx-switch/bmx/tm"
 )
 
-// Port is where packets enter and leave a switch. NewMemoryPort, xdp.Open and pcapfile.Open make one.
+// Port is where packets enter and leave a switch. NewMemoryPort, xdp.Open and pcapfile.Open make one,
+// and driver.NewPort makes one of a kind of your own.
 type Port = packet.Port
 
 // Errors about port numbers.
