@@ -129,6 +129,7 @@ func (t *Table) publish() {
 	}
 	if old := t.view.Load(); old == nil || *old != v {
 		t.view.Store(&view{v.base, v.miss, v.finder})
+		t.lastAdd.Store(uint64(t.config.RCU.Stamp())) // a batch with the old view has the old default
 	}
 	t.arena.Commit()
 }

@@ -148,6 +148,9 @@ func (a *Arena) recycle(r *retired) {
 	*a.Half(r.at), c.free = c.free, r.at
 }
 
+// Synchronize waits for the batches now running to end.
+func (a *Arena) Synchronize() { a.rcu.Synchronize() }
+
 // Abandon releases the whole arena once the batches now running have ended. It must be out of reach.
 func (a *Arena) Abandon() {
 	go func() {

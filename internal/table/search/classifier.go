@@ -31,9 +31,8 @@ const (
 	nodeWords  = 32 // a mask and a value for each key word; with Ranges.Others, then a low and a high for each
 )
 
-// tuple is a hash table of rules that all care about the bits of its mask, keyed by those bits. Each
-// chain is in order of rank.
-type tuple struct {
+// tupleView is what readers need of a tuple.
+type tupleView struct {
 	mask  []uint64
 	words []int // those where the mask is not 0
 	heads memory.Ref
@@ -41,21 +40,21 @@ type tuple struct {
 	best  uint64 // no rule in it has a lower rank
 }
 
-func (t *tuple) size() int { return 1 << (64 - t.shift) }
+func (t *tupleView) size() int { return 1 << (64 - t.shift) }
 
-func (t *tuple) head(value []uint64) memory.Ref {
+func (t *tupleView) head(value []uint64) memory.Ref {
 	return t.heads + 4*uint32(maskedHash(value, t.mask)>>t.shift)
 }
 
-func stir(sum, word uint64) uint64 { return stirred(sum, word) * golden }
+func hashWord(sum, word uint64) uint64 { return addWord(sum, word) * golden }
 
-// stirred is stir without its last step, which stir(0, stirred(sum, word)) supplies.
-func stirred(sum, word uint64) uint64 { return bits.RotateLeft64(sum, 32) + word }
+// addWord is hashWord without its last step, which hashWord(0, addWord(sum, word)) supplies.
+func addWord(sum, word uint64) uint64 { return bits.RotateLeft64(sum, 32) + word }
 
 func maskedHash(value, mask []uint64) (sum uint64) {
 	for w, m := range mask {
 		if m != 0 {
-			sum = stir(sum, value[w]&m)
+			sum = hashWord(sum, value[w]&m)
 		}
 	}
 	return sum
@@ -70,43 +69,49 @@ func covers(care, mask []uint64) bool {
 	return true
 }
 
-// tenancy is a tuple with what only the writer knows of it.
-type tenancy struct {
-	tuple
-	rules   int
-	nodes   int // more than rules, where ranges have copies
-	longest int // a chain this long takes no more rules
+// tuple is a hash table of rules that all care about the bits of its mask, keyed by those bits. Each
+// chain is in order of rank.
+type tuple struct {
+	tupleView
+	rules     int
+	nodes     int                       // more than rules, where ranges have copies
+	longest   int                       // a chain this long takes no more rules
+	shortcuts map[memory.Ref][]shortcut // by head, some nodes of each long chain, in its order
 }
 
 // Classifier is a ternary and range match. It shares its rules among a few tuples, whose masks are
 // chosen from the rules themselves, so a search is a probe of each tuple and a check of a few rules.
 //
-// An update changes one chain. A rule that fits no tuple joins the strays, which every search checks.
-// When there are a few, they are planned into new tuples along with as many of the smallest tuples as
-// past updates have paid for. All is planned again each time that a third of the rules are new.
+// An update changes one chain. A rule that fits no tuple joins the overflow chain, which every search
+// checks. When that has a few, they are planned into new tuples along with as many of the smallest tuples as
+// the budget allows. All is planned again each time that a third of the rules are new.
 type Classifier struct {
-	arena  *memory.Arena
-	words  int
-	ranges Ranges
-	fields []uint64 // see rangeMasks
-	tuples []*tenancy
-	strays *tenancy
-	view   *classifierView // nil when stale
+	arena    *memory.Arena
+	words    int
+	ranges   Ranges
+	fields   []uint64 // see rangeMasks
+	tuples   []*tuple
+	overflow *tuple
+	view     *classifierView // nil when stale
+
+	recent []uint64 // a mask and a value for each word of each rule that a running batch may have seen change
 
 	rules, changes int
-	credit         int // how many rules may be planned again
+	budget         int // how many rules may be planned again
 }
 
 const (
-	maxStrays       = 3
-	creditPerUpdate = 8
+	maxOverflow     = 3
+	budgetPerUpdate = 8
 	headsPerRule    = 4
+	longChain       = 32 // chains are counted no further
+	maxRecent       = 64
 )
 
 // NewClassifier returns an empty classifier for keys of that many words.
 func NewClassifier(a *memory.Arena, words int, ranges Ranges) *Classifier {
 	c := &Classifier{arena: a, words: words, ranges: ranges, fields: rangeMasks(ranges)}
-	c.strays = c.build(make([]uint64, words), nil)
+	c.overflow = c.build(make([]uint64, words), nil)
 	return c
 }
 
@@ -116,7 +121,7 @@ func (c *Classifier) Finder() Finder {
 		c.view = &classifierView{ranges: c.ranges}
 		for _, t := range c.all() {
 			if t.rules > 0 {
-				c.view.tuples = append(c.view.tuples, t.tuple)
+				c.view.tuples = append(c.view.tuples, t.tupleView)
 			}
 		}
 		c.view.tests = c.tests()
@@ -124,7 +129,7 @@ func (c *Classifier) Finder() Finder {
 	return c.view
 }
 
-func (c *Classifier) all() []*tenancy { return append(c.tuples, c.strays) }
+func (c *Classifier) all() []*tuple { return append(c.tuples, c.overflow) }
 
 func (c *Classifier) nodeSize() int {
 	if len(c.ranges.Others) > 0 {
@@ -133,20 +138,42 @@ func (c *Classifier) nodeSize() int {
 	return nodeWords + 16*max(2, c.words)
 }
 
+// order comes before a rule changes. A search probes one tuple after another, so if two rules that
+// cover its packet changed meanwhile, it could see only the second change, and find a rule that at no
+// moment was the best. So the second waits for the running batches to end.
+func (c *Classifier) order(r *Rule) {
+	wait := len(c.recent) == maxRecent*2*c.words
+	for other := range slices.Chunk(c.recent, 2*c.words) {
+		var conflict uint64
+		for w := range c.words {
+			conflict |= r.Mask[w] & other[2*w] & (r.Value[w] ^ other[2*w+1])
+		}
+		wait = wait || conflict == 0
+	}
+	if wait {
+		c.arena.Synchronize()
+		c.recent = c.recent[:0]
+	}
+	for w := range c.words {
+		c.recent = append(c.recent, r.Mask[w], r.Value[w])
+	}
+}
+
 // Insert implements Structure.
 func (c *Classifier) Insert(r *Rule) {
-	f := c.fileRule(r)
-	home, least := c.strays, 0
+	c.order(r)
+	f := c.keyOfRule(r)
+	home, least := c.overflow, 0
 	for _, t := range c.tuples {
 		if covers(f.care, t.mask) {
-			n := c.chainLength(t.head(f.value), t.longest)
-			if cost := 8*n + c.copies(f, t.mask); n < t.longest && (home == c.strays || cost < least) {
+			n := c.chainLength(t.head(f.value), min(t.longest, longChain))
+			if cost := 8*n + c.copies(f, t.mask); n < t.longest && (home == c.overflow || cost < least) {
 				home, least = t, cost
 			}
 		}
 	}
 	for _, head := range c.heads(home, f) {
-		node, link := c.newNode(r), c.seek(head, r.Rank)
+		node, link := c.newNode(r), c.seek(home, head, r.Rank)
 		*c.arena.Half(node + nodeNext) = *c.arena.Half(link)
 		c.arena.Publish(link, node)
 		home.nodes++
@@ -156,10 +183,10 @@ func (c *Classifier) Insert(r *Rule) {
 		home.best, c.view = r.Rank, nil
 	}
 	c.rules++
-	if home != c.strays && home.nodes > home.size()/(headsPerRule/2) && home.size() < mostHeads(home.mask) {
-		*home = *c.build(home.mask, c.evict(home))
+	if home != c.overflow && home.nodes > home.size()/(headsPerRule/2) && home.size() < mostHeads(home.mask) {
+		*home = *c.build(home.mask, c.takeRules(home))
 	}
-	c.account()
+	c.replan()
 }
 
 func (c *Classifier) newNode(r *Rule) memory.Ref {
@@ -177,43 +204,23 @@ func (c *Classifier) newNode(r *Rule) memory.Ref {
 	return node
 }
 
-func (c *Classifier) chainLength(head memory.Ref, limit int) (n int) {
-	for node := *c.arena.Half(head); node != 0 && n < limit; node = *c.arena.Half(node + nodeNext) {
-		n++
-	}
-	return n
-}
-
-// seek returns the link to the first node of a chain whose rank is at least the one given.
-func (c *Classifier) seek(link memory.Ref, rank uint64) memory.Ref {
-	for node := *c.arena.Half(link); node != 0 && *c.arena.Word(node + nodeRank) < rank; node = *c.arena.Half(link) {
-		link = node + nodeNext
-	}
-	return link
-}
-
-// holds reports that a link leads to a node of that rank.
-func (c *Classifier) holds(link memory.Ref, rank uint64) bool {
-	node := *c.arena.Half(link)
-	return node != 0 && c.rank(node) == rank
-}
-
 // locate returns the tuple of a rule that is there, and the heads of its chains.
-func (c *Classifier) locate(r *Rule) (*tenancy, []memory.Ref) {
-	f := c.fileRule(r)
+func (c *Classifier) locate(r *Rule) (*tuple, []memory.Ref) {
+	f := c.keyOfRule(r)
 	for _, t := range c.tuples {
-		if covers(f.care, t.mask) && c.holds(c.seek(t.head(f.value), r.Rank), r.Rank) {
+		if covers(f.care, t.mask) && c.holds(c.seek(t, t.head(f.value), r.Rank), r.Rank) {
 			return t, c.heads(t, f)
 		}
 	}
-	return c.strays, c.heads(c.strays, f)
+	return c.overflow, c.heads(c.overflow, f)
 }
 
 // Replace implements Structure.
 func (c *Classifier) Replace(r *Rule) {
-	_, heads := c.locate(r)
+	c.order(r)
+	t, heads := c.locate(r)
 	for _, head := range heads {
-		for link := c.seek(head, r.Rank); c.holds(link, r.Rank); link = *c.arena.Half(link) + nodeNext {
+		for link := c.seek(t, head, r.Rank); c.holds(link, r.Rank); link = *c.arena.Half(link) + nodeNext {
 			c.arena.Publish(*c.arena.Half(link)+nodeRecord, r.Record)
 		}
 	}
@@ -222,12 +229,10 @@ func (c *Classifier) Replace(r *Rule) {
 
 // Remove implements Structure.
 func (c *Classifier) Remove(r *Rule) {
+	c.order(r)
 	t, heads := c.locate(r)
 	for _, head := range heads {
-		link := c.seek(head, r.Rank)
-		node := *c.arena.Half(link)
-		c.arena.Publish(link, *c.arena.Half(node + nodeNext))
-		c.arena.Free(node, c.nodeSize())
+		c.unlink(t, head, r.Rank)
 		t.nodes--
 	}
 	t.rules--
@@ -235,30 +240,30 @@ func (c *Classifier) Remove(r *Rule) {
 		c.view = nil
 	}
 	c.rules--
-	c.account()
+	c.replan()
 }
 
-// account notes an update, and plans again if that is due.
-func (c *Classifier) account() {
+// replan notes an update, and plans again if that is due.
+func (c *Classifier) replan() {
 	c.staleTests()
 	c.changes++
-	c.credit += creditPerUpdate
+	c.budget += budgetPerUpdate
 	keep := len(c.tuples)
 	switch {
 	case 3*c.changes > c.rules:
 		keep = 0
-	case c.strays.rules > maxStrays:
-		for ; keep > 0 && c.tuples[keep-1].rules <= c.credit; keep-- {
-			c.credit -= c.tuples[keep-1].rules
+	case c.overflow.rules > maxOverflow:
+		for ; keep > 0 && c.tuples[keep-1].rules <= c.budget; keep-- {
+			c.budget -= c.tuples[keep-1].rules
 		}
 	default:
 		return
 	}
 	if keep == 0 {
-		c.changes, c.credit = 0, 0
+		c.changes, c.budget = 0, 0
 	}
-	rules := c.evict(c.all()[keep:]...)
+	rules := c.takeRules(c.all()[keep:]...)
 	c.tuples = append(c.tuples[:keep], c.plan(rules)...)
-	slices.SortStableFunc(c.tuples, func(a, b *tenancy) int { return b.rules - a.rules })
-	c.strays = c.build(c.strays.mask, nil)
+	slices.SortStableFunc(c.tuples, func(a, b *tuple) int { return b.rules - a.rules })
+	c.overflow = c.build(c.overflow.mask, nil)
 }

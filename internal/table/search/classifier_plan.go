@@ -14,13 +14,13 @@ const (
 	checkCost = 1
 	copyCost  = 0.1 // of each further copy of a rule, which crowds the cache
 
-	crowd     = 8   // more rules than this under one key may be left for a later tuple
-	sample    = 512 // how many rules are looked at to choose a bit
-	maxTuples = 256 // bounds the time that planning takes, for rules whose masks have nothing in common
+	maxCollisions = 8   // more rules than this under one key may be left for a later tuple
+	sampleSize    = 512 // how many rules are looked at to choose a bit
+	maxTuples     = 256 // bounds the time that planning takes, for rules whose masks have nothing in common
 )
 
-// evict retires tuples and returns their rules, worst first. The nodes can be read until the update ends.
-func (c *Classifier) evict(tuples ...*tenancy) (rules []*filing) {
+// takeRules retires tuples and returns their rules, worst first. The nodes can be read until the update ends.
+func (c *Classifier) takeRules(tuples ...*tuple) (rules []*ruleKey) {
 	var nodes []memory.Ref
 	for _, t := range tuples {
 		nodes = c.nodesOf(t, nodes)
@@ -29,7 +29,7 @@ func (c *Classifier) evict(tuples ...*tenancy) (rules []*filing) {
 	c.sortWorstFirst(nodes)
 	for i, node := range nodes {
 		if i == 0 || c.rank(node) != c.rank(nodes[i-1]) {
-			rules = append(rules, c.fileNode(node))
+			rules = append(rules, c.keyOfNode(node))
 		}
 		c.arena.Free(node, c.nodeSize())
 	}
@@ -37,7 +37,7 @@ func (c *Classifier) evict(tuples ...*tenancy) (rules []*filing) {
 }
 
 // nodesOf appends the nodes of a tuple.
-func (c *Classifier) nodesOf(t *tenancy, nodes []memory.Ref) []memory.Ref {
+func (c *Classifier) nodesOf(t *tuple, nodes []memory.Ref) []memory.Ref {
 	for _, node := range c.arena.Halves(t.heads, t.size()) {
 		for ; node != 0; node = *c.arena.Half(node + nodeNext) {
 			nodes = append(nodes, node)
@@ -63,8 +63,8 @@ func mostHeads(mask []uint64) int {
 
 // build returns a tuple of rules that come worst first. Its nodes are new, since readers are still
 // following the old links.
-func (c *Classifier) build(mask []uint64, rules []*filing) *tenancy {
-	t := &tenancy{tuple: tuple{mask: mask}, rules: len(rules)}
+func (c *Classifier) build(mask []uint64, rules []*ruleKey) *tuple {
+	t := &tuple{tupleView: tupleView{mask: mask}, rules: len(rules), shortcuts: map[memory.Ref][]shortcut{}}
 	for _, f := range rules {
 		t.nodes += c.copies(f, mask)
 	}
@@ -81,9 +81,16 @@ func (c *Classifier) build(mask []uint64, rules []*filing) *tenancy {
 			node := c.arena.Alloc(c.nodeSize())
 			copy(c.arena.Bytes(node, c.nodeSize()), c.arena.Bytes(f.node, c.nodeSize()))
 			*c.arena.Half(node + nodeNext), *c.arena.Half(head) = *c.arena.Half(head), node
-			lengths[(head-t.heads)/4]++
+			length := &lengths[(head-t.heads)/4]
+			*length++
+			if *length%shortcutGap == 0 {
+				t.shortcuts[head] = append(t.shortcuts[head], shortcut{c.rank(node), node})
+			}
 		}
 		t.best = c.rank(f.node)
+	}
+	for _, shortcuts := range t.shortcuts {
+		slices.Reverse(shortcuts)
 	}
 	t.longest = 2*int(slices.Max(lengths)) + 2
 	c.view = nil
@@ -92,16 +99,16 @@ func (c *Classifier) build(mask []uint64, rules []*filing) *tenancy {
 
 // plan shares rules among new tuples. It is greedy: each tuple is the one that holds the most of the
 // remaining rules for what it adds to a search.
-func (c *Classifier) plan(rules []*filing) (tuples []*tenancy) {
+func (c *Classifier) plan(rules []*ruleKey) (tuples []*tuple) {
 	p := planner{Classifier: c, counts: make([][2]int32, 64*c.words)}
 	for len(rules) > 0 {
-		best := choice{mask: make([]uint64, c.words), limit: math.MaxInt32}
+		best := candidate{mask: make([]uint64, c.words), limit: math.MaxInt32}
 		if len(tuples) < maxTuples {
 			best = p.choose(rules)
 		}
 		p.group(rules, best.mask)
-		var chosen []*filing
-		rules = slices.DeleteFunc(rules, func(r *filing) bool {
+		var chosen []*ruleKey
+		rules = slices.DeleteFunc(rules, func(r *ruleKey) bool {
 			taken := covers(r.care, best.mask) && *p.groupOf(r, best.mask) <= best.limit
 			if taken {
 				chosen = append(chosen, r)
@@ -113,11 +120,11 @@ func (c *Classifier) plan(rules []*filing) (tuples []*tenancy) {
 	return tuples
 }
 
-// choice is a possible tuple: the rules that cover mask, in groups of at most limit with one key.
-type choice struct {
+// candidate is a possible tuple: the rules that cover mask, in groups of at most limit with one key.
+type candidate struct {
 	mask  []uint64
 	limit int32
-	worth float64
+	score float64
 }
 
 type planner struct {
@@ -129,15 +136,15 @@ type planner struct {
 
 // choose starts with all the rules and the bits that all care about. Each step asks for one more bit,
 // which sheds the rules that do not care about it and spreads the others better.
-func (p *planner) choose(all []*filing) (best choice) {
-	for rules := slices.Clone(all); float64(len(rules)) > best.worth; {
+func (p *planner) choose(all []*ruleKey) (best candidate) {
+	for rules := slices.Clone(all); float64(len(rules)) > best.score; {
 		mask := slices.Clone(rules[0].care)
 		for _, r := range rules {
 			for w, care := range r.care {
 				mask[w] &= care
 			}
 		}
-		next := p.survey(rules, mask)
+		next := p.countBits(rules, mask)
 		p.trim(rules, mask)
 		p.consider(&best, rules, mask)
 		if last := p.words - 1; mask[last]&p.ranges.Fields != 0 {
@@ -148,24 +155,24 @@ func (p *planner) choose(all []*filing) (best choice) {
 		if next < 0 {
 			break
 		}
-		rules = slices.DeleteFunc(rules, func(r *filing) bool { return r.care[next/64]>>(next%64)&1 == 0 })
+		rules = slices.DeleteFunc(rules, func(r *ruleKey) bool { return r.care[next/64]>>(next%64)&1 == 0 })
 	}
 	return best
 }
 
-func (p *planner) consider(best *choice, rules []*filing, mask []uint64) {
+func (p *planner) consider(best *candidate, rules []*ruleKey, mask []uint64) {
 	p.group(rules, mask)
 	entropy, copies := p.entropy(mask), p.meanCopies(rules, mask)
-	for _, limit := range []int32{math.MaxInt32, crowd} {
-		if worth := p.worth(limit, entropy, copies); worth > best.worth {
-			*best = choice{mask, limit, worth}
+	for _, limit := range []int32{math.MaxInt32, maxCollisions} {
+		if score := p.score(limit, entropy, copies); score > best.score {
+			*best = candidate{mask, limit, score}
 		}
 	}
 }
 
-func stride(rules []*filing) int { return len(rules)/sample | 1 }
+func stride(rules []*ruleKey) int { return len(rules)/sampleSize | 1 }
 
-func (p *planner) meanCopies(rules []*filing, mask []uint64) float64 {
+func (p *planner) meanCopies(rules []*ruleKey, mask []uint64) float64 {
 	copies, n := 0, 0
 	for i := 0; i < len(rules); i += stride(rules) {
 		copies, n = copies+p.copies(rules[i], mask), n+1
@@ -174,7 +181,7 @@ func (p *planner) meanCopies(rules []*filing, mask []uint64) float64 {
 }
 
 // trim takes from a mask the lowest bits of its ranges, while each nearly doubles the copies.
-func (p *planner) trim(rules []*filing, mask []uint64) {
+func (p *planner) trim(rules []*ruleKey, mask []uint64) {
 	last := &mask[p.words-1]
 	for _, field := range p.fields {
 		for top := *last & field; top != 0; top &= top - 1 {
@@ -188,7 +195,7 @@ func (p *planner) trim(rules []*filing, mask []uint64) {
 	}
 }
 
-// entropy returns about how many bits of information the surveyed rules have under a mask.
+// entropy returns about how many bits of information the sampled rules have under a mask.
 func (p *planner) entropy(mask []uint64) (sum float64) {
 	for bit, n := range p.counts {
 		if mask[bit/64]>>(bit%64)&1 != 0 {
@@ -199,8 +206,8 @@ func (p *planner) entropy(mask []uint64) (sum float64) {
 	return sum
 }
 
-// survey counts the rules' bits, and returns the bit outside the mask that splits the most, or -1.
-func (p *planner) survey(rules []*filing, mask []uint64) (next int) {
+// countBits counts the rules' bits, and returns the bit outside the mask that splits the most, or -1.
+func (p *planner) countBits(rules []*ruleKey, mask []uint64) (next int) {
 	clear(p.counts)
 	for i := 0; i < len(rules); i += stride(rules) {
 		for w, care := range rules[i].care {
@@ -220,7 +227,7 @@ func (p *planner) survey(rules []*filing, mask []uint64) (next int) {
 }
 
 // group counts the rules that cover mask by their keys.
-func (p *planner) group(rules []*filing, mask []uint64) {
+func (p *planner) group(rules []*ruleKey, mask []uint64) {
 	n := 0
 	for _, r := range rules {
 		if covers(r.care, mask) {
@@ -236,13 +243,13 @@ func (p *planner) group(rules []*filing, mask []uint64) {
 	}
 }
 
-func (p *planner) groupOf(r *filing, mask []uint64) *int32 {
+func (p *planner) groupOf(r *ruleKey, mask []uint64) *int32 {
 	return &p.groups[maskedHash(r.value, mask)>>p.shift]
 }
 
-// worth is the number of rules in groups of at most limit, over the cost of searching them. A packet
+// score is the number of rules in groups of at most limit, over the cost of searching them. A packet
 // meets the rules of some group by chance, and those ahead of its own rule if that is here.
-func (p *planner) worth(limit int32, entropy, copies float64) float64 {
+func (p *planner) score(limit int32, entropy, copies float64) float64 {
 	var rules, ahead int64
 	for _, n := range p.groups {
 		if n <= limit {

@@ -13,8 +13,8 @@ const maxCopies = 8
 // maxCopiedFields bounds the product of a rule's copies.
 const maxCopiedFields = 2
 
-// filing is what decides where a rule may go.
-type filing struct {
+// ruleKey is what decides where a rule may go.
+type ruleKey struct {
 	node        memory.Ref
 	care, value []uint64 // in Ranges.Fields, the top bits that take few values, and the start of the range
 	high        uint64   // the ends of those ranges
@@ -29,30 +29,30 @@ func rangeMasks(r Ranges) (masks []uint64) {
 	return masks[:min(len(masks), maxCopiedFields)]
 }
 
-func (c *Classifier) newFiling() *filing {
+func (c *Classifier) newRuleKey() *ruleKey {
 	room := make([]uint64, 2*c.words)
-	return &filing{care: room[:c.words], value: room[c.words:]}
+	return &ruleKey{care: room[:c.words], value: room[c.words:]}
 }
 
-func (c *Classifier) fileNode(node memory.Ref) *filing {
-	f, words := c.newFiling(), c.arena.Words(node+nodeWords, 2*c.words)
+func (c *Classifier) keyOfNode(node memory.Ref) *ruleKey {
+	f, words := c.newRuleKey(), c.arena.Words(node+nodeWords, 2*c.words)
 	for w := range c.words {
 		f.care[w], f.value[w] = words[2*w], words[2*w+1]
 	}
 	f.node = node
-	c.fileRanges(f, *c.arena.Word(node + nodeLow)+c.ranges.Spare, *c.arena.Word(node + nodeHigh))
+	c.addRanges(f, *c.arena.Word(node + nodeLow)+c.ranges.Spare, *c.arena.Word(node + nodeHigh))
 	return f
 }
 
-func (c *Classifier) fileRule(r *Rule) *filing {
-	f := c.newFiling()
+func (c *Classifier) keyOfRule(r *Rule) *ruleKey {
+	f := c.newRuleKey()
 	copy(f.care, r.Mask)
 	copy(f.value, r.Value)
-	c.fileRanges(f, r.Low[c.words-1], r.High[c.words-1])
+	c.addRanges(f, r.Low[c.words-1], r.High[c.words-1])
 	return f
 }
 
-func (c *Classifier) fileRanges(f *filing, low, high uint64) {
+func (c *Classifier) addRanges(f *ruleKey, low, high uint64) {
 	last := c.words - 1
 	for _, field := range c.fields {
 		from, to := low&field, high&field
@@ -66,7 +66,7 @@ func (c *Classifier) fileRanges(f *filing, low, high uint64) {
 }
 
 // copies returns how many keys a rule has under a mask that it covers.
-func (c *Classifier) copies(f *filing, mask []uint64) int {
+func (c *Classifier) copies(f *ruleKey, mask []uint64) int {
 	n := 1
 	for _, field := range c.fields {
 		if top := field & mask[c.words-1]; top != 0 {
@@ -77,7 +77,7 @@ func (c *Classifier) copies(f *filing, mask []uint64) int {
 }
 
 // heads returns the head of a rule's chain for each of its keys in a tuple. Two may be the same.
-func (c *Classifier) heads(t *tenancy, f *filing) (heads []memory.Ref) {
+func (c *Classifier) heads(t *tuple, f *ruleKey) (heads []memory.Ref) {
 	word := &f.value[c.words-1]
 	var each func(fields []uint64)
 	each = func(fields []uint64) {

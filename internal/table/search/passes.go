@@ -19,12 +19,12 @@ type passes struct {
 	descend    func(q *Query, lanes lane.List, word *lane.Column)
 	passGuards func(q *Query, lanes lane.List, masks []uint64) // one or two words
 
-	scan  func(q *Query, lanes lane.List, tests []test)
-	probe func(q *Query, lanes lane.List, first, last *lane.Column, firstMask, lastMask, heads, shift, best uint64)
-	check func(q *Query, lanes lane.List, ranges *Ranges) // one or two words, and no Ranges.Others
+	scan         func(q *Query, lanes lane.List, tests []test)
+	probe        func(q *Query, lanes lane.List, first, last *lane.Column, firstMask, lastMask, heads, shift, best uint64)
+	followChains func(q *Query, ranges *Ranges) // no Ranges.Others
 }
 
-var portable = passes{finish, index, hashKeys, pick, confirm, walk, enter, descend, passGuards, scan, probe, check}
+var portable = passes{finish, index, hashKeys, pick, confirm, walk, enter, descend, passGuards, scan, probe, followChains}
 
 var fast = native()
 

@@ -14,7 +14,7 @@ func native() passes {
 	}
 	return passes{
 		finishBMI, indexBMI, hashKeysBMI, pickBMI, confirmBMI,
-		walkBMI, enterBMI, descendBMI, passGuardsBMI, scanBMI, probeBMI, checkBMI,
+		walkBMI, enterBMI, descendBMI, passGuardsBMI, scanBMI, probeBMI, followChainsBMI,
 	}
 }
 
@@ -29,4 +29,4 @@ func descendBMI(q *Query, lanes lane.List, word *lane.Column)
 func passGuardsBMI(q *Query, lanes lane.List, masks []uint64)
 func scanBMI(q *Query, lanes lane.List, tests []test)
 func probeBMI(q *Query, lanes lane.List, first, last *lane.Column, firstMask, lastMask, heads, shift, best uint64)
-func checkBMI(q *Query, lanes lane.List, ranges *Ranges)
+func followChainsBMI(q *Query, ranges *Ranges)

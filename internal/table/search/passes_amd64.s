@@ -448,11 +448,12 @@ next:
 	VZEROUPPER
 	RET
 
-// CHAIN sends the lane on to the node at the Ref in AX, unless that is 0. R10 is the end of the active list.
-#define CHAIN \
-	MOVQ       AX, AT; \
+// ENQUEUE queues the lane's visit to the node at the Ref in AX, unless that is 0. R10 counts the
+// visits so far, and end is its place in the ring.
+#define ENQUEUE(end) \
+	MOVL       AX, (Query_queue+visit_node)(DI)(end*8); \
+	MOVL       BX, (Query_queue+visit_lane)(DI)(end*8); \
 	PREFETCHT0 (R8)(AX*1); \
-	MOVB       BX, (R10); \
 	CMPL       AX, $1; \
 	SBBQ       $-1, R10
 
@@ -467,7 +468,7 @@ next:
 
 TEXT ·probeBMI(SB), NOSPLIT, $0-88
 	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
-	LEAQ Query_active(DI), R10
+	MOVQ Query_queued(DI), R10
 	MOVQ last+40(FP), R9
 	MOVQ heads+64(FP), R11
 	MOVQ shift+72(FP), R12
@@ -484,7 +485,7 @@ one:
 	MOVQ (R9)(BX*8), AX
 	ANDQ R15, AX
 	HEAD(R11, R12, R13)
-	CHAIN
+	ENQUEUE(R10)
 	NEXT(one)
 	JMP  done
 	PCALIGN $32
@@ -499,59 +500,100 @@ two:
 	ANDQ  lastMask+56(FP), AX
 	ADDQ  DX, AX
 	HEAD(R11, R12, R13)
-	CHAIN
+	ENQUEUE(R10)
 	NEXT(two)
 
 done:
-	COUNT(R10, Query_active, Query_actives)
+	MOVQ R10, Query_queued(DI)
 	RET
 
-TEXT ·checkBMI(SB), NOSPLIT, $0-40
-	START(q+0(FP), lanes_base+8(FP), lanes_len+16(FP))
-	LEAQ    Query_active(DI), R10
-	KEYS(R12, R13, AX)
-	MOVQ    ranges+32(FP), R11
-	PCALIGN $32
-
-loop:
-	LANE
-	MOVQ AT, R9
+// DEQUEUE takes visit CX: its lane into BX and its node's address into R9.
+#define DEQUEUE \
+	MOVL CX, AX; \
+	ANDL $(const_queueSize-1), AX; \
+	MOVL (Query_queue+visit_lane)(DI)(AX*8), BX; \
+	MOVL (Query_queue+visit_node)(DI)(AX*8), R9; \
 	ADDQ R8, R9
 
-	// AX gathers the bits that differ.
-	MOVQ  (R12)(BX*8), AX
-	ANDQ  const_nodeWords(R9), AX
-	XORQ  (const_nodeWords+8)(R9), AX
-	MOVQ  (R13)(BX*8), R14
-	MOVQ  R14, DX
-	ANDQ  (const_nodeWords+16)(R9), DX
-	XORQ  (const_nodeWords+24)(R9), DX
-	ORQ   DX, AX
-	ANDQ  Ranges_Fields(R11), R14
-	MOVQ  const_nodeHigh(R9), DX
-	SUBQ  R14, DX
-	SUBQ  const_nodeLow(R9), R14
-	ANDQ  R14, DX
-	ANDNQ Ranges_Spare(R11), DX, DX
+// RANGES adds to AX, which gathers the bits that differ, those of the ranges in the last key word, R14.
+#define RANGES \
+	ANDQ  Ranges_Fields(R11), R14; \
+	MOVQ  const_nodeHigh(R9), DX; \
+	SUBQ  R14, DX; \
+	SUBQ  const_nodeLow(R9), R14; \
+	ANDQ  R14, DX; \
+	ANDNQ Ranges_Spare(R11), DX, DX; \
 	ORQ   DX, AX
 
-	// AX becomes the node's rank if it matches, or the worst of all.
-	MOVQ const_nodeRank(R9), R14
-	NEGQ AX
-	SBBQ AX, AX
-	ORQ  R14, AX
+// ADVANCE takes a match, which is 0 in AX, and queues the next node if that may still be better.
+#define ADVANCE(loop) \
+	MOVQ    const_nodeRank(R9), R14; \
+	NEGQ    AX; \
+	SBBQ    AX, AX; \
+	ORQ     R14, AX; \
+	MOVQ    BEST, R15; \
+	MOVQ    FOUND, DX; \
+	CMPQ    AX, R15; \
+	CMOVQCS AX, R15; \
+	CMOVLCS const_nodeRecord(R9), DX; \
+	MOVQ    R15, BEST; \
+	MOVQ    DX, FOUND; \
+	CMPQ    R14, R15; \
+	SBBL    AX, AX; \
+	ANDL    const_nodeNext(R9), AX; \
+	MOVL    R10, DX; \
+	ANDL    $(const_queueSize-1), DX; \
+	ENQUEUE(DX); \
+	INCQ    CX; \
+	CMPQ    CX, R10; \
+	JNE     loop
 
-	MOVQ    BEST, R15
-	MOVQ    FOUND, DX
-	CMPQ    AX, R15
-	CMOVQCS AX, R15
-	CMOVLCS const_nodeRecord(R9), DX
-	MOVQ    R15, BEST
-	MOVQ    DX, FOUND
-	CMPQ    R14, R15
-	SBBL    AX, AX
-	ANDL    const_nodeNext(R9), AX
-	CHAIN
-	NEXT(loop)
-	COUNT(R10, Query_active, Query_actives)
+TEXT ·followChainsBMI(SB), NOSPLIT, $0-16
+	MOVQ q+0(FP), DI
+	MOVQ ranges+8(FP), R11
+	MOVQ Query_Base(DI), R8
+	MOVQ Query_queued(DI), R10
+	XORL CX, CX
+	KEYS(R12, R13, SI)
+	CMPQ SI, $2
+	JHI  many
+	PCALIGN $32
+
+few:
+	DEQUEUE
+	MOVQ (R12)(BX*8), AX
+	ANDQ const_nodeWords(R9), AX
+	XORQ (const_nodeWords+8)(R9), AX
+	MOVQ (R13)(BX*8), R14
+	MOVQ R14, DX
+	ANDQ (const_nodeWords+16)(R9), DX
+	XORQ (const_nodeWords+24)(R9), DX
+	ORQ  DX, AX
+	RANGES
+	ADVANCE(few)
+	RET
+
+many:
+	MOVQ Query_Keys(DI), R12
+	LEAQ (R12)(SI*8), SI
+
+visit:
+	DEQUEUE
+	XORL AX, AX
+	MOVQ R12, R13
+	LEAQ const_nodeWords(R9), R15
+
+word:
+	MOVQ (R13), R14
+	MOVQ (R14)(BX*8), R14
+	MOVQ R14, DX
+	ANDQ (R15), DX
+	XORQ 8(R15), DX
+	ORQ  DX, AX
+	ADDQ $16, R15
+	ADDQ $8, R13
+	CMPQ R13, SI
+	JNE  word
+	RANGES
+	ADVANCE(visit)
 	RET

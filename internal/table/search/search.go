@@ -45,10 +45,13 @@ type Query struct {
 	at, word, best, found lane.Column
 	active, waiting       lane.Buffer // lists of lanes, each with room for a store past its end
 	actives, waiters      int
+	queued                uint64
 
 	Keys []*lane.Column
 	Base uint64 // the arena's
 	Miss uint64 // the Ref of the default record
+
+	queue [queueSize]visit
 }
 
 // golden is 2^64 divided by the golden ratio, which as a multiplier spreads runs of keys evenly.
