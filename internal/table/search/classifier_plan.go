@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	// Costs are in probes of a tuple. A check takes as long as two, but priorities cut chains short.
+	// Costs are in probes of a tuple. A check takes as long as three, but priorities cut chains short.
 	checkCost = 1
 	copyCost  = 0.1 // of each further copy of a rule, which crowds the cache
 
-	maxCollisions = 8   // more rules than this under one key may be left for a later tuple
+	maxCollisions = 32  // more rules than this under one key may be left for a later tuple
 	sampleSize    = 512 // how many rules are looked at to choose a bit
 	maxTuples     = 256 // bounds the time that planning takes, for rules whose masks have nothing in common
 )
