@@ -11,7 +11,7 @@ func (t *Table) SetDefault(to Target) error {
 		return t.refuse(DefaultActionIsConst, "its default action is always %s; only the parameters may change", d.Action.Name)
 	}
 	to.MayBeEmpty = true
-	t.settle()
+	t.awaitAdds()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	body, err := t.prepare(&to)
@@ -23,7 +23,7 @@ func (t *Table) SetDefault(to Target) error {
 
 // ResetDefault goes back to the program's default.
 func (t *Table) ResetDefault() {
-	t.settle()
+	t.awaitAdds()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.changed {

@@ -11,12 +11,24 @@ import (
 const MaxGroupWeight = 1 << 20
 
 type group struct {
-	choice
+	selection
 	members []GroupMember // by handle, which is the order that bmv2 chooses from
+	weight  int           // of all of them, which is the number of records
 }
 
 func (g *group) find(member Handle) (int, bool) {
 	return slices.BinarySearchFunc(g.members, member, func(s GroupMember, h Handle) int { return cmp.Compare(s.Member, h) })
+}
+
+// offset returns the place among the records of the i'th member's first.
+func (g *group) offset(i int) (at int) {
+	if g.weight == len(g.members) {
+		return i
+	}
+	for _, m := range g.members[:i] {
+		at += m.Weight
+	}
+	return at
 }
 
 func (p *Profile) checkSelector() error {
@@ -77,31 +89,44 @@ func (p *Profile) deleteGroup(h Handle) error {
 	for _, s := range g.members {
 		delete(p.members[s.Member].groups, h)
 	}
-	p.withdraw(&g.choice)
+	p.freeSelection(&g.selection)
 	delete(p.groups, h)
 	p.groupSlots.free(h)
 	return nil
 }
 
 // AddToGroup puts a member in a group, with weight 1.
-func (p *Profile) AddToGroup(member, group Handle) error {
-	return p.editGroup(member, group, func(members []GroupMember, _ int, _ bool) ([]GroupMember, error) {
-		return append(members, GroupMember{member, 1}), nil
+func (p *Profile) AddToGroup(member, h Handle) error {
+	return p.editGroup(member, h, func(g *group, i int, found bool) error {
+		added := GroupMember{member, 1}
+		if found {
+			return p.alreadyIn(member, h)
+		}
+		if err := cmp.Or(p.checkWeight(h, added, g.weight), p.checkRoom(g.weight+1)); err != nil {
+			return err
+		}
+		p.members[member].join(h, g)
+		p.splice(g, g.offset(i), 0, p.members[member].record)
+		g.members = slices.Insert(g.members, i, added)
+		return nil
 	})
 }
 
 // RemoveFromGroup takes a member out of a group. Entries that lead to an empty group run no action.
-func (p *Profile) RemoveFromGroup(member, group Handle) error {
-	return p.editGroup(member, group, func(members []GroupMember, i int, found bool) ([]GroupMember, error) {
+func (p *Profile) RemoveFromGroup(member, h Handle) error {
+	return p.editGroup(member, h, func(g *group, i int, found bool) error {
 		if !found {
-			return nil, p.refuse(MemberNotInGroup, "member %d is not in group %d", member, group)
+			return p.refuse(MemberNotInGroup, "member %d is not in group %d", member, h)
 		}
-		return slices.Delete(members, i, i+1), nil
+		delete(p.members[member].groups, h)
+		p.splice(g, g.offset(i), g.members[i].Weight)
+		g.members = slices.Delete(g.members, i, i+1)
+		return nil
 	})
 }
 
-// editGroup passes edit a copy of a group's members, and the member's place among them.
-func (p *Profile) editGroup(member, h Handle, edit func(members []GroupMember, i int, found bool) ([]GroupMember, error)) error {
+// editGroup passes edit a group, and the member's place in it.
+func (p *Profile) editGroup(member, h Handle, edit func(g *group, i int, found bool) error) error {
 	return p.update(func() error {
 		_, noMember := p.member(member)
 		g, noGroup := p.group(h)
@@ -109,11 +134,7 @@ func (p *Profile) editGroup(member, h Handle, edit func(members []GroupMember, i
 			return err
 		}
 		i, found := g.find(member)
-		members, err := edit(slices.Clone(g.members), i, found)
-		if err != nil {
-			return err
-		}
-		return p.setMembers(h, g, members)
+		return edit(g, i, found)
 	})
 }
 
@@ -130,54 +151,84 @@ func (p *Profile) SetGroup(h Handle, members []GroupMember) error {
 
 func (p *Profile) setMembers(h Handle, g *group, members []GroupMember) error {
 	slices.SortFunc(members, func(a, b GroupMember) int { return cmp.Compare(a.Member, b.Member) })
-	if err := cmp.Or(p.checkMembers(h, members), p.checkRoom()); err != nil {
+	records, err := p.recordsOf(h, members)
+	if err == nil {
+		err = p.checkRoom(len(records))
+	}
+	if err != nil {
 		return err
 	}
-	for _, s := range g.members {
-		delete(p.members[s.Member].groups, h)
+	for _, m := range g.members {
+		delete(p.members[m.Member].groups, h)
 	}
-	for _, s := range members {
-		m := p.members[s.Member]
-		if m.groups == nil {
-			m.groups = map[Handle]*group{}
-		}
-		m.groups[h] = g
+	for _, m := range members {
+		p.members[m.Member].join(h, g)
 	}
 	g.members = members
-	p.offerMembers(g)
+	p.splice(g, 0, g.weight, records...)
 	return nil
 }
 
-func (p *Profile) checkMembers(h Handle, sorted []GroupMember) error {
-	left := MaxGroupWeight
-	for i, s := range sorted {
-		if _, err := p.member(s.Member); err != nil {
-			return err
+// recordsOf checks a group's members, and lists each one's record as many times as its weight.
+func (p *Profile) recordsOf(h Handle, sorted []GroupMember) (records []memory.Ref, err error) {
+	for i, in := range sorted {
+		m, err := p.member(in.Member)
+		if err != nil {
+			return nil, err
 		}
-		if i > 0 && sorted[i-1].Member == s.Member {
-			return p.refuse(MemberAlreadyInGroup, "member %d is in group %d already", s.Member, h)
+		if i > 0 && sorted[i-1].Member == in.Member {
+			return nil, p.alreadyIn(in.Member, h)
 		}
-		if s.Weight < 1 || s.Weight > left {
-			return p.refuse(Failure, "member %d has weight %d in group %d; weights start at 1 and add up to at most %d",
-				s.Member, s.Weight, h, MaxGroupWeight)
+		if err := p.checkWeight(h, in, len(records)); err != nil {
+			return nil, err
 		}
-		left -= s.Weight
+		for range in.Weight {
+			records = append(records, m.record)
+		}
+	}
+	return records, nil
+}
+
+func (p *Profile) alreadyIn(member, h Handle) error {
+	return p.refuse(MemberAlreadyInGroup, "member %d is in group %d already", member, h)
+}
+
+func (p *Profile) checkWeight(h Handle, m GroupMember, others int) error {
+	if m.Weight < 1 || m.Weight > MaxGroupWeight-others {
+		return p.refuse(Failure, "member %d has weight %d in group %d; weights start at 1 and add up to at most %d",
+			m.Member, m.Weight, h, MaxGroupWeight)
 	}
 	return nil
 }
 
-// offerMembers lists each member as many times as its weight.
-func (p *Profile) offerMembers(g *group) {
-	var records []memory.Ref
-	for _, s := range g.members {
-		for range s.Weight {
-			records = append(records, p.members[s.Member].record)
-		}
+// splice replaces n of a group's records, from an offset on, by others. Records that are added at the
+// end go past the length that readers know, so a group that is filled in order is seldom copied.
+func (p *Profile) splice(g *group, at, n int, records ...memory.Ref) {
+	before, weight := g.weight, g.weight-n+len(records)
+	g.weight = weight
+	switch {
+	case weight == 0:
+		p.setList(&g.selection, p.nothing)
+	case at == before && before > 0 && weight <= g.capacity:
+		copy(p.arena.Halves(g.records, weight)[at:], records)
+		p.publishList(&g.selection, weight)
+	default:
+		old := p.moveRecords(&g.selection, weight)
+		from, to := p.arena.Halves(old, before), p.arena.Halves(g.records, weight)
+		copy(to, from[:at])
+		copy(to[at:], records)
+		copy(to[at+len(records):], from[at+n:])
+		p.publishList(&g.selection, weight)
 	}
-	if len(records) == 0 {
-		records = append(records, p.nothing)
+}
+
+// replaceRecord gives a member of a group its new record, in place.
+func (p *Profile) replaceRecord(g *group, member Handle, record memory.Ref) {
+	i, _ := g.find(member)
+	first := g.offset(i)
+	for at := first; at < first+g.members[i].Weight; at++ {
+		p.arena.Publish(g.records+4*uint32(at), record)
 	}
-	p.offer(&g.choice, records...)
 }
 
 // Group returns the group with a handle.
@@ -192,11 +243,9 @@ func (p *Profile) Group(h Handle) (Group, error) {
 }
 
 // Groups returns the groups in the order of their handles.
-func (p *Profile) Groups() (groups []Group) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for h := range p.groupSlots.from(0) {
-		groups = append(groups, Group{h, slices.Clone(p.groups[h].members)})
-	}
-	return groups
+func (p *Profile) Groups() []Group { return slices.Collect(p.WalkGroups) }
+
+// WalkGroups yields the groups in the order of their handles. It holds no lock while it yields.
+func (p *Profile) WalkGroups(yield func(Group) bool) {
+	walkSlots(&p.mu, &p.groupSlots, func(h Handle) Group { return Group{h, slices.Clone(p.groups[h].members)} }, yield)
 }

@@ -29,20 +29,29 @@ func (x *index) find(hash uint32, wanted func(slot uint32) bool) (slot uint32, o
 	return 0, false
 }
 
+// reserve makes room for one more cell, if there is memory for that.
+func (x *index) reserve() bool {
+	if 4*(x.count+1) <= 3*len(x.cells) {
+		return true
+	}
+	old, size := *x, max(128, 2*len(x.cells))
+	region := memory.NewRegion(8 * size)
+	if _, ok := region.Grow(8 * size); !ok {
+		return false
+	}
+	x.region, x.cells = region, region.Words(size)
+	for _, cell := range old.cells {
+		if cell != 0 {
+			x.place(cell)
+		}
+	}
+	old.release()
+	return true
+}
+
+// add follows reserve.
 func (x *index) add(hash, slot uint32) {
 	x.count++
-	if 4*x.count > 3*len(x.cells) {
-		old, size := *x, max(128, 2*len(x.cells))
-		x.region = memory.NewRegion(8 * size)
-		x.region.Grow(8 * size)
-		x.cells = x.region.Words(size)
-		for _, cell := range old.cells {
-			if cell != 0 {
-				x.place(cell)
-			}
-		}
-		old.release()
-	}
 	x.place(indexCell(hash, slot))
 }
 

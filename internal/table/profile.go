@@ -1,6 +1,7 @@
 package table
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -23,12 +24,20 @@ type Profile struct {
 	groups      map[Handle]*group
 	memberSlots slots
 	groupSlots  slots
+	updates     int
 }
 
 type member struct {
-	choice
+	selection
 	record memory.Ref
 	groups map[Handle]*group // those that it is in
+}
+
+func (m *member) join(h Handle, g *group) {
+	if m.groups == nil {
+		m.groups = map[Handle]*group{}
+	}
+	m.groups[h] = g
 }
 
 // NewProfile returns a profile with no members.
@@ -78,15 +87,20 @@ func (p *Profile) Reset() {
 	}
 }
 
-func (p *Profile) checkRoom() error {
-	if p.arena.Full() {
-		return p.refuse(TableFull, "it has reached the limit of memory for one profile; delete some members or groups")
+// checkRoom comes before an update that may make a list of that many records. Members and groups are
+// mostly on the heap, so now and then it also asks whether that may grow.
+func (p *Profile) checkRoom(records int) error {
+	const between, heapEach = 1 << 14, 512
+	p.updates++
+	if !p.arena.Reserve(8*records) || p.updates%between == 0 && !memory.HasRoom(between*heapEach) {
+		p.updates-- // the next update asks again
+		return p.refuse(TableFull, "there is no memory for more; delete some members or groups, or give the switch more")
 	}
 	return nil
 }
 
 func (p *Profile) encode(a *program.Action, data [][]byte) ([]uint64, error) {
-	if err := p.checkRoom(); err != nil {
+	if err := p.checkRoom(1); err != nil {
 		return nil, err
 	}
 	return p.actions.encode(p.owner, nil, a, data)
@@ -115,7 +129,7 @@ func (p *Profile) addMember(m Member) error {
 		return err
 	}
 	added := &member{record: p.newRecord(body)}
-	p.offer(&added.choice, added.record)
+	p.setList(&added.selection, added.record)
 	p.members[m.Handle] = added
 	p.memberSlots.take(m.Handle)
 	return nil
@@ -141,9 +155,9 @@ func (p *Profile) ModifyMember(h Handle, a *program.Action, data [][]byte) error
 		}
 		p.freeRecord(m.record)
 		m.record = p.newRecord(body)
-		p.offer(&m.choice, m.record)
+		p.setList(&m.selection, m.record)
 		for _, g := range m.groups {
-			p.offerMembers(g)
+			p.replaceRecord(g, h, m.record)
 		}
 		return nil
 	})
@@ -162,7 +176,7 @@ func (p *Profile) deleteMember(h Handle) error {
 	if m.users > 0 || len(m.groups) > 0 {
 		return p.refuse(MemberStillUsed, "member %d is used by %d entries and %d groups; take it out of them first", h, m.users, len(m.groups))
 	}
-	p.withdraw(&m.choice)
+	p.freeSelection(&m.selection)
 	p.freeRecord(m.record)
 	delete(p.members, h)
 	p.memberSlots.free(h)
@@ -180,13 +194,11 @@ func (p *Profile) Member(h Handle) (Member, error) {
 }
 
 // Members returns the members in the order of their handles.
-func (p *Profile) Members() (members []Member) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for h := range p.memberSlots.from(0) {
-		members = append(members, p.describeMember(h))
-	}
-	return members
+func (p *Profile) Members() []Member { return slices.Collect(p.WalkMembers) }
+
+// WalkMembers yields the members in the order of their handles. It holds no lock while it yields.
+func (p *Profile) WalkMembers(yield func(Member) bool) {
+	walkSlots(&p.mu, &p.memberSlots, p.describeMember, yield)
 }
 
 func (p *Profile) describeMember(h Handle) Member {

@@ -77,7 +77,7 @@ func (t *Table) decodeEntry(e *Entry, p *page, i int) {
 	e.Key, e.Priority = t.layout.decode(e.Key[:0], key), t.layout.priority(key)
 	e.Metadata = append(e.Metadata[:0], from.metadata...)
 	if body := p.bodies[from.body:]; t.profile != nil {
-		e.Target = choiceTarget(body[1])
+		e.Target = selectionTarget(body[1])
 	} else {
 		e.Action, e.Data, p.data = t.actions.decodeInto(e.Data[:0], p.data[:0], body)
 	}

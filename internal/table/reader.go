@@ -66,7 +66,7 @@ func (r *Reader) Resolve(lanes lane.List, records, hashes, members *lane.Column)
 		list := base + memory.Cell(base+uint64(uint32(*lane.Word(records[i&lane.Last] + 8))))
 		// The remainder of a 32-bit hash, by two multiplications.
 		n, _ := bits.Mul64(*lane.Word(list + listInverse)*uint64(uint32(hashes[i&lane.Last])), memory.Cell(list+listLength))
-		member := base + memory.Cell(list+listRecords+4*n)
+		member := base + memory.Cell(base+memory.Cell(list+listRecords)+4*n)
 		members[i&lane.Last] = member
 		tag := *lane.Word(member)
 		or, and = or|tag, and&tag

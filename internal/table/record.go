@@ -9,7 +9,7 @@ import (
 )
 
 // A record is what a lookup finds. Its address is that of its body: a tag, and then each parameter's
-// words, lowest first, or in an indirect table a choice of its profile. In front of the body come the
+// words, lowest first, or in an indirect table a selection of its profile. In front of the body come the
 // time of the last hit, if the table has timeouts, and the key words, if it is a hash table. Only that
 // time ever changes.
 //
@@ -52,11 +52,9 @@ func (t *Table) body(c *contents, record memory.Ref) []uint64 {
 }
 
 // prepare checks a target and returns the body for it, which is good until the next call. The table
-// now uses its member or group, until it calls leave.
+// now uses its member or group, until it calls release.
 func (t *Table) prepare(to *Target) (body []uint64, err error) {
 	switch {
-	case t.arena.Full():
-		return nil, t.refuse(TableFull, "its entries have reached the limit of memory for one table; delete some")
 	case t.profile == nil && to.Kind == ToAction:
 		if body, err = t.actions.encode(t.owner, t.words[:0], to.Action, to.Data); err == nil {
 			t.words = body
@@ -69,14 +67,14 @@ func (t *Table) prepare(to *Target) (body []uint64, err error) {
 	case to.Kind == ToGroup && !t.Spec.Selects:
 		return nil, t.refuse(WrongTableType, "it has no selector; give a member, not a group")
 	}
-	choice, err := t.profile.use(to)
-	t.words = append(t.words[:0], 0, choice)
+	selection, err := t.profile.use(to)
+	t.words = append(t.words[:0], 0, selection)
 	return t.words, err
 }
 
-func (t *Table) leave(body []uint64) {
+func (t *Table) release(body []uint64) {
 	if t.profile != nil {
-		t.profile.leave(body[1])
+		t.profile.release(body[1])
 	}
 }
 
@@ -84,7 +82,7 @@ func (t *Table) leave(body []uint64) {
 func (t *Table) target(record memory.Ref) (to Target) {
 	body := t.body(t.contents, record)
 	if t.profile != nil {
-		return choiceTarget(body[1])
+		return selectionTarget(body[1])
 	}
 	to.Action, to.Data = t.actions.decode(body)
 	return to
@@ -106,7 +104,7 @@ func (t *Table) entryRecord(body []uint64, r *search.Rule, slot uint32) memory.R
 		body[0] |= uint64(slot) << tagSlotShift
 		return t.newRecord(body, r.Value)
 	}
-	if s := t.sharer(body); s != nil {
+	if s := t.findShared(body); s != nil {
 		s.users++
 		return s.at
 	}
@@ -117,8 +115,8 @@ func (t *Table) entryRecord(body []uint64, r *search.Rule, slot uint32) memory.R
 	return record
 }
 
-// sharer looks a body up, and leaves its bytes in t.text.
-func (t *Table) sharer(body []uint64) *sharedRecord {
+// findShared looks a body up, and leaves its bytes in t.text.
+func (t *Table) findShared(body []uint64) *sharedRecord {
 	t.text = t.text[:0]
 	for _, word := range body {
 		t.text = binary.LittleEndian.AppendUint64(t.text, word)
@@ -128,7 +126,7 @@ func (t *Table) sharer(body []uint64) *sharedRecord {
 
 func (t *Table) freeRecord(record memory.Ref) {
 	body := t.body(t.contents, record)
-	if s := t.sharer(body); s != nil && s.at == record {
+	if s := t.findShared(body); s != nil && s.at == record {
 		s.users--
 		if s.users > 0 {
 			return

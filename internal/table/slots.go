@@ -3,6 +3,7 @@ package table
 import (
 	"iter"
 	"math/bits"
+	"sync"
 )
 
 // slotMask is the part of an entry's handle that is its slot, and the most slots there can be.
@@ -70,6 +71,26 @@ func (s *slots) from(first uint32) iter.Seq[uint32] {
 					return
 				}
 			}
+		}
+	}
+}
+
+// walkSlots describes each number of a set under the lock that guards it, and yields that without the lock.
+func walkSlots[T any](mu *sync.Mutex, s *slots, describe func(uint32) T, yield func(T) bool) {
+	next := uint32(0)
+	take := func() (item T, ok bool) {
+		mu.Lock()
+		defer mu.Unlock()
+		for n := range s.from(next) {
+			next = n + 1
+			return describe(n), true
+		}
+		return item, false
+	}
+	for {
+		item, ok := take()
+		if !ok || !yield(item) {
+			return
 		}
 	}
 }

@@ -41,7 +41,7 @@ type Table struct {
 
 	mu sync.Mutex // guards the rest, and is taken before the profile's
 	*contents
-	initial    uint64    // for an indirect table, the choice that runs the program's default action
+	initial    uint64    // for an indirect table, the selection that runs the program's default action
 	changed    bool      // the default is not the program's
 	lastDelete rcu.Stamp // batches from before it may still count in a freed slot
 }
@@ -69,7 +69,7 @@ func New(spec *program.Table, p *Profile, c Config) (*Table, error) {
 	}
 	if p != nil {
 		var err error
-		if t.initial, err = p.fixed(initialTarget(spec)); err != nil {
+		if t.initial, err = p.fixedSelection(initialTarget(spec)); err != nil {
 			return nil, spec.Place.Errorf("%w", err)
 		}
 	}
@@ -134,9 +134,9 @@ func (t *Table) publish() {
 	t.arena.Commit()
 }
 
-// settle comes before anything is taken away. A search looks in several places, one after another, so
+// awaitAdds comes before anything is taken away. A search looks in several places, one after another, so
 // a batch that began before an Add could otherwise find neither the new entry nor the one it replaces.
-func (t *Table) settle() { t.config.RCU.Await(rcu.Stamp(t.lastAdd.Load())) }
+func (t *Table) awaitAdds() { t.config.RCU.Await(rcu.Stamp(t.lastAdd.Load())) }
 
 // Clear deletes every entry and keeps the default. Handles start again from 0.
 func (t *Table) Clear() error {
@@ -156,7 +156,7 @@ func (t *Table) clear() {
 	t.publish()
 	t.lastDelete = t.config.RCU.Stamp()
 	for slot := range old.slots.from(0) {
-		t.leave(t.body(old, old.record(slot)))
+		t.release(t.body(old, old.record(slot)))
 		t.clearMeter(slot)
 	}
 	old.release()

@@ -27,9 +27,12 @@ func (t *Table) add(e *Entry, restore bool) (Handle, error) {
 	if err != nil {
 		return 0, err
 	}
-	slot, hash, err := t.admit(e, restore)
+	slot, hash, err := t.checkAdd(e, restore)
+	if err == nil && !t.reserve(slot) {
+		err = t.refuse(TableFull, "there is no memory for more than its %d entries; delete some, or give the switch more", t.slots.count)
+	}
 	if err != nil {
-		t.leave(body)
+		t.release(body)
 		return 0, err
 	}
 	t.occupy(slot, hash, e)
@@ -51,8 +54,8 @@ func (t *Table) add(e *Entry, restore bool) (Handle, error) {
 	return t.handle(slot), nil
 }
 
-// admit makes bmv2's checks in bmv2's order, and leaves the stored key in t.key.
-func (t *Table) admit(e *Entry, restore bool) (slot, hash uint32, err error) {
+// checkAdd makes bmv2's checks in bmv2's order, and leaves the stored key in t.key.
+func (t *Table) checkAdd(e *Entry, restore bool) (slot, hash uint32, err error) {
 	if t.layout.kind == keyless {
 		return 0, 0, t.refuse(NoTableKey, "it has no key, so it takes no entries; set its default action")
 	}
@@ -77,13 +80,27 @@ func (t *Table) admit(e *Entry, restore bool) (slot, hash uint32, err error) {
 	return slot, hash, err
 }
 
-// occupy gives a slot the key in t.key.
-func (t *Table) occupy(slot, hash uint32, e *Entry) {
+// reserve gets all the memory that an entry in a slot needs, so that adding it cannot fail halfway.
+// Modify and Delete need none to speak of, since each frees about what it takes.
+func (t *Table) reserve(slot uint32) bool {
+	old, ok := t.rows.Grow(int(slot+1) * t.rowSize)
+	old.Release()
+	if !ok || !t.index.reserve() {
+		return false
+	}
 	if t.structure == nil {
 		t.structure = t.layout.newStructure(t.arena)
 	}
+	if !t.arena.Reserve(t.structure.Growth()) {
+		t.publish() // the new structure may have moved the arena
+		return false
+	}
+	return true
+}
+
+// occupy gives a slot the key in t.key.
+func (t *Table) occupy(slot, hash uint32, e *Entry) {
 	t.slots.take(slot)
-	t.rows.Grow(int(slot+1) * t.rowSize)
 	copy(t.storedKey(slot), t.key)
 	t.index.add(hash, slot)
 	t.setMetadata(slot, e.Metadata)
@@ -101,7 +118,7 @@ func (t *Table) Modify(h Handle, to Target) error {
 	if err := t.checkMutable(); err != nil {
 		return err
 	}
-	t.settle()
+	t.awaitAdds()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	slot, err := t.current(h)
@@ -130,7 +147,7 @@ func (t *Table) retire(record uint32) {
 	copy(body[:], t.body(t.contents, record))
 	t.freeRecord(record)
 	t.publish()
-	t.leave(body[:])
+	t.release(body[:])
 }
 
 // Delete deletes an entry.
@@ -138,7 +155,7 @@ func (t *Table) Delete(h Handle) error {
 	if err := t.checkMutable(); err != nil {
 		return err
 	}
-	t.settle()
+	t.awaitAdds()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	slot, err := t.current(h)

@@ -14,10 +14,13 @@ const (
 	Line = 64
 
 	arenaLimit = 1 << 32
-	// headroom is kept for the largest single update, so that none fails halfway.
-	headroom = 3 << 29
-	slab     = 1024
-	large    = 64 << 10
+	// headroom is what Reserve keeps of the limit, for an update that needs more than was thought.
+	headroom = 1 << 30
+	// updateRoom is more than an update needs, unless it rebuilds a structure.
+	updateRoom = 256 << 10
+	slab       = 1024
+	large      = 64 << 10 // a block this big is recycled as soon as may be
+	huge       = 1 << 20  // and one this big gives its pages back
 	// reclaimBatch spaces out the looks at the workers' epochs, each of which costs them a cache miss.
 	reclaimBatch = 32
 )
@@ -32,6 +35,7 @@ type Arena struct {
 	base    uint64
 	end     int
 	used    int
+	peak    int // of used
 	classes map[int]*class
 	retired []retired // oldest first
 	stamped int       // how many of them have their stamp
@@ -48,7 +52,7 @@ type retired struct {
 	stamp rcu.Stamp
 	at    Ref
 	size  int
-	moved []byte // instead of a block, an old copy of the region
+	moved *Block // instead of a block, an old copy of the region
 }
 
 // NewArena returns an arena whose readers are d's.
@@ -62,8 +66,31 @@ func (a *Arena) Base() uint64 { return a.base }
 // Used returns the number of bytes in live blocks.
 func (a *Arena) Used() int { return a.used }
 
-// Full reports that no further update may start.
-func (a *Arena) Full() bool { return a.end > arenaLimit-headroom }
+// Reserve comes before an update, and reports whether there is memory for it, with extra bytes for
+// what it may rebuild. So no update fails halfway. Like Alloc, it may move the arena.
+func (a *Arena) Reserve(extra int) bool {
+	need := a.end + extra + updateRoom
+	if need+updateRoom <= heapLimit {
+		return true // Alloc grows a small arena as it goes
+	}
+	if need <= arenaLimit-headroom {
+		old, ok := a.region.Grow(need + updateRoom)
+		a.moved(old)
+		if ok {
+			return true
+		}
+	}
+	// The second updateRoom above lets an arena that cannot grow take new entries for deleted ones.
+	return a.used < a.peak && need <= a.region.granted
+}
+
+// moved retires the region's old block, if there is one.
+func (a *Arena) moved(old *Block) {
+	if old != nil {
+		a.retired = append(a.retired, retired{moved: old})
+		a.urgent, a.base = true, a.region.Base()
+	}
+}
 
 // rounded keeps small blocks within one cache line, and starts the others on one.
 func rounded(size int) int {
@@ -77,6 +104,7 @@ func rounded(size int) int {
 func (a *Arena) Alloc(size int) Ref {
 	size = rounded(size)
 	a.used += size
+	a.peak = max(a.peak, a.used)
 	c := a.classes[size]
 	if c == nil {
 		c = new(class)
@@ -92,11 +120,7 @@ func (a *Arena) Alloc(size int) Ref {
 		a.end += max(1, min(slab, a.end/4)/size) * size
 		a.end = (a.end + Line - 1) &^ (Line - 1)
 		c.end = a.end
-		if old := a.region.Grow(a.end); old != nil {
-			a.retired = append(a.retired, retired{moved: old})
-			a.urgent = true
-		}
-		a.base = a.region.Base()
+		a.moved(a.region.force(a.end))
 	}
 	c.next += size
 	return Ref(c.next - size)
@@ -139,9 +163,10 @@ func (a *Arena) Commit() {
 
 func (a *Arena) recycle(r *retired) {
 	if r.moved != nil {
+		r.moved.Release()
 		return
 	}
-	if r.size >= large {
+	if r.size >= huge {
 		a.region.discard(int(r.at), r.size)
 	}
 	c := a.classes[r.size]
@@ -156,5 +181,8 @@ func (a *Arena) Abandon() {
 	go func() {
 		a.rcu.Synchronize()
 		a.region.Release()
+		for _, r := range a.retired {
+			r.moved.Release()
+		}
 	}()
 }

@@ -159,6 +159,9 @@ func (c *Classifier) order(r *Rule) {
 	}
 }
 
+// Growth implements Structure. A new plan is built beside the old one, and may have more copies.
+func (c *Classifier) Growth() int { return 2 * c.arena.Used() }
+
 // Insert implements Structure.
 func (c *Classifier) Insert(r *Rule) {
 	c.order(r)
@@ -240,7 +243,10 @@ func (c *Classifier) Remove(r *Rule) {
 		c.view = nil
 	}
 	c.rules--
-	c.replan()
+	c.staleTests()
+	if c.arena.Reserve(c.Growth()) { // a rule can be deleted even when there is no memory
+		c.replan()
+	}
 }
 
 // replan notes an update, and plans again if that is due.

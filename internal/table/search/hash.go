@@ -78,13 +78,24 @@ func (h *Hash) key(record memory.Ref) []uint64 {
 	return h.arena.Words(record-uint32(8*h.index.words), h.index.words)
 }
 
+// isFull reports that one more key calls for more buckets. At 2.5 keys a bucket, under one key in a
+// hundred is away from its own.
+func (h *Hash) isFull() bool { return 2*(h.count+1) > 5*int(h.index.size()) }
+
+// Growth implements Structure.
+func (h *Hash) Growth() int {
+	if h.isFull() {
+		return 2 * int(h.index.size()) * bucketSize
+	}
+	return 0
+}
+
 // Insert implements Structure.
 func (h *Hash) Insert(r *Rule) {
-	// At 2.5 keys a bucket, under one key in a hundred is away from its own.
-	h.count++
-	if 2*h.count > 5*int(h.index.size()) {
+	if h.isFull() {
 		h.grow()
 	}
+	h.count++
 	h.place(h.index, r.Value, r.Record)
 }
 

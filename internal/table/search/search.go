@@ -22,6 +22,8 @@ type Rule struct {
 
 // Structure is the writer's side.
 type Structure interface {
+	// Growth returns about how many bytes the next Insert may need to rebuild the structure.
+	Growth() int
 	// Insert adds a rule that is not there.
 	Insert(r *Rule)
 	// Replace gives a rule that is there the record r.Record.

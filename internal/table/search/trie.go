@@ -65,7 +65,7 @@ func PrefixMask(length, w int) uint64 { return ^(^uint64(0) >> max(0, length-64*
 
 // Finder implements Structure.
 func (t *Trie) Finder() Finder {
-	even := t.root.words == 1 && t.root.bits == RootBits && (t.roomy() || t.start >= 32 && 4*t.small < t.wide)
+	even := t.root.words == 1 && t.root.bits == RootBits && (t.isSmall() || t.start >= 32 && 4*t.small < t.wide)
 	if even != t.root.even {
 		root := *t.root
 		root.even = even
@@ -73,6 +73,9 @@ func (t *Trie) Finder() Finder {
 	}
 	return t.root
 }
+
+// Growth implements Structure.
+func (t *Trie) Growth() int { return 0 }
 
 // Insert implements Structure.
 func (t *Trie) Insert(r *Rule) { t.assign(r, r.Record) }
@@ -106,7 +109,7 @@ func (t *Trie) assignAmong(b branch, r *Rule, leaf uint32) {
 		t.assignBelow(first, b.end(), r, leaf)
 		return
 	}
-	t.paint(first, n, r.Length, leaf)
+	t.setLeaves(first, n, r.Length, leaf)
 }
 
 // assignBelow works under the cell at an offset, whose keys r covers only in part.
@@ -122,7 +125,7 @@ func (t *Trie) assignBelow(at memory.Ref, depth int, r *Rule, leaf uint32) {
 		shared := min(commonBits(t.guardValue(g), r.Value), length, r.Length)
 		switch {
 		case shared == length && length == r.Length:
-			t.paint(g+guardHit, 1, r.Length, leaf)
+			t.setLeaves(g+guardHit, 1, r.Length, leaf)
 		case shared == length && length%4 == 0:
 			t.assignBelow(g+guardHit, length, r, leaf)
 		default:
@@ -131,7 +134,7 @@ func (t *Trie) assignBelow(at memory.Ref, depth int, r *Rule, leaf uint32) {
 			return
 		}
 		t.prune(at)
-	case t.roomy() && depth%8 == 0 && r.Length <= depth+16:
+	case t.isSmall() && depth%8 == 0 && r.Length <= depth+16:
 		t.arena.Publish(at, t.link(t.newBranch(depth, 8, cell), depth, r.Value, cell))
 		t.assignBelow(at, depth, r, leaf)
 	default:
@@ -139,15 +142,15 @@ func (t *Trie) assignBelow(at memory.Ref, depth int, r *Rule, leaf uint32) {
 	}
 }
 
-// paint replaces, in and under n cells, the leaves of prefixes that are no longer than length.
-func (t *Trie) paint(first memory.Ref, n, length int, leaf uint32) {
+// setLeaves replaces, in and under n cells, the leaves of prefixes that are no longer than length.
+func (t *Trie) setLeaves(first memory.Ref, n, length int, leaf uint32) {
 	for i, cell := range t.arena.Halves(first, n) {
 		switch at := first + 4*uint32(i); {
 		case isBranch(cell):
 			b := branchOf(cell, 0)
-			t.paint(b.cells, 1<<b.bits, length, leaf)
+			t.setLeaves(b.cells, 1<<b.bits, length, leaf)
 		case isGuard(cell):
-			t.paint(guardOf(cell), 2, length, leaf)
+			t.setLeaves(guardOf(cell), 2, length, leaf)
 			t.prune(at)
 		case t.leafLength(cell) <= length:
 			t.arena.Publish(at, leaf)

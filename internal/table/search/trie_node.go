@@ -90,8 +90,8 @@ func (t *Trie) fill(first memory.Ref, n int, cell uint32) {
 	}
 }
 
-// roomy says that the trie is small enough, at 2 MB, to spend memory on the shortest paths.
-func (t *Trie) roomy() bool { return t.wide < 2048 }
+// isSmall says that the trie is small enough, at 2 MB, to spend memory on the shortest paths.
+func (t *Trie) isSmall() bool { return t.wide < 2048 }
 
 // link returns the cell that leads from depth to a branch.
 func (t *Trie) link(b branch, depth int, value []uint64, miss uint32) uint32 {
@@ -105,17 +105,17 @@ func (t *Trie) link(b branch, depth int, value []uint64, miss uint32) uint32 {
 func (t *Trie) split(at memory.Ref, depth, shared int) {
 	g := guardOf(*t.arena.Half(at))
 	fork := shared &^ 3
-	if t.roomy() {
+	if t.isSmall() {
 		fork = max(depth, shared&^7)
 	}
 	miss := *t.arena.Half(g + guardMiss)
 	b := t.newBranch(fork, 4, miss)
-	t.absorb(b, g)
+	t.expandGuard(b, g)
 	t.arena.Publish(at, t.link(b, depth, t.guardValue(g), miss))
 }
 
-// absorb retires a guard, and puts what it held in a new 4-bit branch that is full of its miss.
-func (t *Trie) absorb(b branch, g memory.Ref) {
+// expandGuard retires a guard, and puts what it held in a new 4-bit branch that is full of its miss.
+func (t *Trie) expandGuard(b branch, g memory.Ref) {
 	length, cell := t.guardLength(g), *t.arena.Half(g + guardHit)
 	first, n := b.span(t.guardValue(g), length)
 	if length > b.end() || length%64 == 0 && !isLeaf(cell) {
@@ -142,7 +142,7 @@ func (t *Trie) reshape(at memory.Ref, b branch) {
 	case uniform(cells) && t.leafLength(cells[0]) <= b.depth:
 		t.arena.Publish(at, cells[0])
 		t.freeBranch(b)
-	case b.bits == 4 && b.depth%8 == 0 && t.crowded(b, cells):
+	case b.bits == 4 && b.depth%8 == 0 && t.shouldWiden(b, cells):
 		t.arena.Publish(at, t.widen(b).cell())
 		t.freeBranch(b)
 	}
@@ -158,9 +158,9 @@ func uniform(cells []uint32) bool {
 	return true
 }
 
-// crowded says that a kilobyte is worth the step that it saves. There can be only 64 MB of branches
+// shouldWiden says that a kilobyte is worth the step that it saves. There can be only 64 MB of branches
 // next to the root, so those widen sooner, and so do those of long keys, whose paths have many steps.
-func (t *Trie) crowded(b branch, cells []uint32) bool {
+func (t *Trie) shouldWiden(b branch, cells []uint32) bool {
 	children := 0
 	for _, cell := range cells {
 		if !isLeaf(cell) {
@@ -169,11 +169,11 @@ func (t *Trie) crowded(b branch, cells []uint32) bool {
 	}
 	switch {
 	case t.root.words > 1:
-		return children >= 3 || t.roomy()
+		return children >= 3 || t.isSmall()
 	case b.depth == t.start+t.root.bits:
-		return children >= 5 || t.roomy()
+		return children >= 5 || t.isSmall()
 	}
-	return children >= 12 || t.roomy()
+	return children >= 12 || t.isSmall()
 }
 
 // widen returns an 8-bit branch that does the work of a 4-bit one and its children.
@@ -190,7 +190,7 @@ func (t *Trie) widen(b branch) branch {
 			t.freeBranch(child)
 		case isGuard(cell):
 			t.fill(part.cells, 16, *t.arena.Half(guardOf(cell) + guardMiss))
-			t.absorb(part, guardOf(cell))
+			t.expandGuard(part, guardOf(cell))
 		default:
 			t.fill(part.cells, 16, cell)
 		}
