@@ -4,23 +4,19 @@ import (
 	"context"
 	"runtime"
 	"runtime/pprof"
-	"slices"
 	"testing"
 
 	"github.com/bmx-switch/bmx/bench/internal/rig"
 	"github.com/bmx-switch/bmx/bench/internal/workload"
 )
 
-func BenchmarkSwitch(b *testing.B) { benchmarkWorkloads(b, workload.All, compiled) }
+func BenchmarkSwitch(b *testing.B) { benchmarkWorkloads(b, compiled) }
 
-func BenchmarkBaseline(b *testing.B) {
-	noBaseline := func(s workload.Spec) bool { return s.Example == "acl" }
-	benchmarkWorkloads(b, slices.DeleteFunc(slices.Clone(workload.All), noBaseline), handWritten)
-}
+func BenchmarkBaseline(b *testing.B) { benchmarkWorkloads(b, handWritten) }
 
 // In a profile, the label phase=forward tells forwarding from the loading of entries.
-func benchmarkWorkloads(b *testing.B, specs []workload.Spec, build func(testing.TB, *workload.Workload) *rig.Rig) {
-	for _, spec := range specs {
+func benchmarkWorkloads(b *testing.B, build func(testing.TB, *workload.Workload) *rig.Rig) {
+	for _, spec := range workload.All {
 		b.Run(spec.Name, func(b *testing.B) {
 			w := must(spec.Make())
 			r := build(b, w)

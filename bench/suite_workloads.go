@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/bmx-switch/bmx/bench/internal/baseline"
 	"github.com/bmx-switch/bmx/bench/internal/measure"
 	"github.com/bmx-switch/bmx/bench/internal/report"
 	"github.com/bmx-switch/bmx/bench/internal/rig"
@@ -39,54 +40,51 @@ func (r *suiteRun) start(spec workload.Spec) (*workload.Workload, *rig.Switch, e
 	return w, sw, err
 }
 
-// yardstick returns what a workload takes turns with, or nil.
-func (r *suiteRun) yardstick(w *workload.Workload, sw *rig.Switch) (*rig.Rig, error) {
-	if w.Smaller != nil {
-		smaller, other, err := r.start(*w.Smaller)
-		if err != nil {
-			return nil, err
-		}
-		other.Ports.Load(smaller.Traffic)
-		return &other.Rig, nil
-	}
-	if w.Baseline == nil {
-		return nil, nil
-	}
-	hand, err := rig.Baseline(w.Baseline(), workload.Ports)
-	if err != nil {
-		return nil, err
-	}
-	if sample := w.Traffic.First(checkedPackets); !slices.Equal(sw.Output(sample), hand.Output(sample)) {
-		err = errors.New("the compiled program and the hand-written one give different packets, so their times would mean nothing")
-		return nil, errors.Join(err, hand.Close())
-	}
-	hand.Ports.Load(w.Traffic)
-	return hand, nil
-}
-
+// runWorkload times the switch in turns with the hand-written program, with the ports alone, and with
+// the workload's smaller twin if it has one.
 func (r *suiteRun) runWorkload(ctx context.Context, spec workload.Spec) error {
 	w, sw, err := r.start(spec)
 	if err != nil {
 		return err
 	}
 	defer sw.Close()
-	other, err := r.yardstick(w, sw)
+	handWritten, err := rig.Baseline(w.Baseline(), workload.Ports)
 	if err != nil {
 		return err
 	}
-	var sides []measure.Side
-	if other != nil {
+	defer handWritten.Close()
+	if sample := w.Traffic.First(checkedPackets); !slices.Equal(sw.Output(sample), handWritten.Output(sample)) {
+		return errors.New("the compiled program and the hand-written one give different packets, so their times would mean nothing")
+	}
+	ports, err := rig.Baseline(baseline.Bare{}, workload.Ports)
+	if err != nil {
+		return err
+	}
+	defer ports.Close()
+	handWritten.Ports.Load(w.Traffic)
+	ports.Ports.Load(w.Traffic)
+	sides := []measure.Side{measure.OnCPU(handWritten.Forward), measure.OnCPU(ports.Forward)}
+	if w.Smaller != nil {
+		smaller, other, err := r.start(*w.Smaller)
+		if err != nil {
+			return err
+		}
 		defer other.Close()
+		other.Ports.Load(smaller.Traffic)
 		sides = append(sides, measure.OnCPU(other.Forward))
 	}
+
 	run, results, err := timeSwitch(ctx, sw, offering{spec.Name, w.Traffic, w.Traffic}, r.Duration, sides...)
 	if err != nil {
 		return err
 	}
-	if s := r.report.Suite; w.Smaller != nil {
-		s.Targets = append(s.Targets, atMost("time of "+w.Name+" over "+w.Smaller.Name, results[1].Over(results[0]), aclGrowth))
-	} else if w.Baseline != nil {
-		run.Baseline, run.Slowdown = new(report.SpreadOf(results[0].Rounds)), results[1].Over(results[0])
+	byHand, portsAlone, own := results[0], results[1], results[len(sides)]
+	run.Baseline, run.Ports = new(report.SpreadOf(byHand.Rounds)), new(report.SpreadOf(portsAlone.Rounds))
+	run.Slowdown = own.Over(byHand)
+	run.NetSlowdown = new(report.SpreadOf(own.Less(portsAlone).Ratios(byHand.Less(portsAlone))))
+	if w.Smaller != nil {
+		growth := atMost("time of "+w.Name+" over "+w.Smaller.Name, own.Over(results[2]), aclGrowth)
+		r.report.Suite.Targets = append(r.report.Suite.Targets, growth)
 	}
 	if r.rival != nil {
 		run.BMv2, err = r.workloadOnRival(ctx, spec)

@@ -11,8 +11,8 @@ import (
 
 // The project's targets for speed, but for report.TimesBMv2.
 const (
-	meanSlowdown  = 1.5
-	worstSlowdown = 2
+	meanSlowdown  = 1
+	worstSlowdown = 1.25
 	aclGrowth     = 4
 	shareOfBare   = 0.9
 	// Long frames are to be no dearer. This is 1, with room for the noise between two equal figures.
@@ -35,14 +35,14 @@ func workloadTargets(runs []report.Run) (targets []report.Target) {
 	by := func(figure func(report.Run) float64) func(a, b report.Run) int {
 		return func(a, b report.Run) int { return cmp.Compare(figure(a), figure(b)) }
 	}
-	if paired := with(func(r report.Run) bool { return r.Baseline != nil }); len(paired) > 0 {
-		mean, worst := 1.0, slices.MaxFunc(paired, by(func(r report.Run) float64 { return r.Slowdown }))
+	if paired := with(func(r report.Run) bool { return r.NetSlowdown != nil }); len(paired) > 0 {
+		mean, worst := 1.0, slices.MaxFunc(paired, by(func(r report.Run) float64 { return r.NetSlowdown.Median }))
 		for _, r := range paired {
-			mean *= math.Pow(r.Slowdown, 1/float64(len(paired)))
+			mean *= math.Pow(r.NetSlowdown.Median, 1/float64(len(paired)))
 		}
 		targets = append(targets,
-			atMost(fmt.Sprintf("time over hand-written Go, geometric mean of %d", len(paired)), mean, meanSlowdown),
-			atMost("time over hand-written Go, worst: "+worst.Name, worst.Slowdown, worstSlowdown))
+			atMost(fmt.Sprintf("time over hand-written Go net of the ports, geometric mean of %d", len(paired)), mean, meanSlowdown),
+			atMost("time over hand-written Go net of the ports, worst: "+worst.Name, worst.NetSlowdown.Median, worstSlowdown))
 	}
 	if rivalled := with(func(r report.Run) bool { return r.BMv2 != nil }); len(rivalled) > 0 {
 		worst := slices.MinFunc(rivalled, by(report.Run.Speedup))

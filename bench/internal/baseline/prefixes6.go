@@ -40,7 +40,8 @@ func newPrefixes6(routes []Route) prefixes6 {
 	}
 	longer := map[uint64][]Route{}
 	for _, r := range shortestFirst(routes) {
-		if top := site(r.Prefix.Addr()) >> 24; r.Prefix.Bits() <= 24 {
+		top := site(r.Prefix.Addr()) >> 24
+		if r.Prefix.Bits() <= 24 {
 			fill(t.root[top:][:1<<(24-r.Prefix.Bits())], bucket{at: uint32(r.Target)})
 		} else {
 			longer[top] = append(longer[top], r)

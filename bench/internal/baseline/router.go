@@ -1,9 +1,7 @@
 package baseline
 
 import (
-	"cmp"
 	"net/netip"
-	"slices"
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
@@ -21,13 +19,10 @@ type NextHop struct {
 	Port         uint8
 }
 
-// Router is examples/router, with a trie that takes 16 bits, 8 and 8. Every address has a block of
-// the second level, so that step needs no branch, and equal blocks are shared.
+// Router is examples/router.
 type Router struct {
-	root   [1 << 16]uint16
-	middle *[1 << 16][256]uint16
-	blocks [][256]uint16
-	hops   [1 << 15]rewrite
+	prefixes4
+	hops [1 << 15]rewrite
 }
 
 type rewrite struct {
@@ -36,51 +31,18 @@ type rewrite struct {
 	port  uint8
 }
 
-const inBlock = 1 << 15
+func (h NextHop) rewrite() rewrite {
+	return rewrite{h.Dest.word() | h.Source.word()<<48, le.Uint32(h.Source[2:]), h.Port}
+}
 
 // NewRouter returns a router whose next hop i+1 is hops[i].
 func NewRouter(routes []Route, hops []NextHop) *Router {
-	r, flat := &Router{middle: (*[1 << 16][256]uint16)(onHugePages[[256]uint16](1 << 16))}, make([]uint16, 1<<24)
+	r := new(Router)
+	r.init(routes)
 	for i, h := range hops {
-		r.hops[i+1] = rewrite{h.Dest.word() | h.Source.word()<<48, le.Uint32(h.Source[2:]), h.Port}
-	}
-	for _, route := range shortestFirst(routes) {
-		addr, length := be.Uint32(route.Prefix.Addr().AsSlice()), route.Prefix.Bits()
-		if length <= 24 {
-			fill(flat[addr>>8:][:1<<(24-length)], route.Target)
-			continue
-		}
-		at := &flat[addr>>8]
-		if *at < inBlock {
-			r.blocks = append(r.blocks, [256]uint16{})
-			fill(r.blocks[len(r.blocks)-1][:], *at)
-			*at = inBlock + uint16(len(r.blocks)-1)
-		}
-		fill(r.blocks[*at-inBlock][uint8(addr):][:1<<(32-length)], route.Target)
-	}
-	shared := map[[256]uint16]uint16{}
-	for i := range r.root {
-		block := [256]uint16(flat[i<<8:])
-		at, ok := shared[block]
-		if !ok {
-			at = uint16(len(shared))
-			shared[block], r.middle[at] = at, block
-		}
-		r.root[i] = at
+		r.hops[i+1] = h.rewrite()
 	}
 	return r
-}
-
-func shortestFirst(routes []Route) []Route {
-	routes = slices.Clone(routes)
-	slices.SortFunc(routes, func(a, b Route) int { return cmp.Compare(a.Prefix.Bits(), b.Prefix.Bits()) })
-	return routes
-}
-
-func fill[T any](s []T, v T) {
-	for i := range s {
-		s[i] = v
-	}
 }
 
 // Forward implements Program.

@@ -50,16 +50,39 @@ func (r Result) AllocsPerPacket() float64 {
 	return math.Round(float64(r.Allocs)/float64(max(1, r.Packets))*1e4) / 1e4
 }
 
-// Over returns the side's time over that of another side of the same run. It is the median of the
-// turns' ratios, since a machine's speed changes less within a turn than within a run.
-func (r Result) Over(other Result) float64 {
-	var ratios []float64
-	for at := 0; at < len(r.Rounds); at += roundsPerTurn {
-		if theirs := Quantile(other.Rounds[at:][:roundsPerTurn], 0.5); theirs > 0 {
-			ratios = append(ratios, Quantile(r.Rounds[at:][:roundsPerTurn], 0.5)/theirs)
+// turns returns the median round of each turn.
+func (r Result) turns() (medians []float64) {
+	for turn := range slices.Chunk(r.Rounds, roundsPerTurn) {
+		medians = append(medians, Quantile(turn, 0.5))
+	}
+	return medians
+}
+
+// Ratios returns, for each turn, the side's time over that of another side of the same run. A machine's
+// speed changes less within a turn than within a run.
+func (r Result) Ratios(other Result) (ratios []float64) {
+	theirs := other.turns()
+	for i, own := range r.turns() {
+		if theirs[i] > 0 {
+			ratios = append(ratios, own/theirs[i])
 		}
 	}
-	return math.Round(1000*Quantile(ratios, 0.5)) / 1000
+	return ratios
+}
+
+// Over returns the median of the Ratios.
+func (r Result) Over(other Result) float64 {
+	return math.Round(1000*Quantile(r.Ratios(other), 0.5)) / 1000
+}
+
+// Less returns the side's rounds with another side's time in the same turn taken off each.
+func (r Result) Less(other Result) Result {
+	theirs := other.turns()
+	r.Rounds = slices.Clone(r.Rounds)
+	for i := range r.Rounds {
+		r.Rounds[i] -= theirs[i/roundsPerTurn]
+	}
+	return r
 }
 
 // Quantile returns the value below which a share q of the values lie, or 0 if there are none.

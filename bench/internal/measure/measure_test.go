@@ -3,6 +3,7 @@ package measure_test
 import (
 	"context"
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -40,5 +41,20 @@ func TestInterleaveStopsWhenCancelled(t *testing.T) {
 	_, err := measure.Interleave(ctx, time.Hour, func(n int) (int, time.Duration) { return n, time.Second })
 	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestACostThatBothSidesShareIsTakenOffTurnByTurn(t *testing.T) {
+	const roundsPerTurn = 5
+	turns := func(times ...float64) (r measure.Result) {
+		for _, ns := range times {
+			r.Rounds = append(r.Rounds, slices.Repeat([]float64{ns}, roundsPerTurn)...)
+		}
+		return r
+	}
+	// The machine runs at half its speed in the second turn.
+	own, other, shared := turns(30, 60), turns(20, 40), turns(10, 20)
+	if got := own.Less(shared).Ratios(other.Less(shared)); !slices.Equal(got, []float64{2, 2}) || own.Over(other) != 1.5 {
+		t.Errorf("the net ratios are %v, and the gross one is %v", got, own.Over(other))
 	}
 }

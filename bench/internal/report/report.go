@@ -53,10 +53,13 @@ type Run struct {
 	Profile  []Part            `json:"profile,omitempty"`
 	Baseline *Spread           `json:"baseline,omitempty"`
 	Slowdown float64           `json:"over_baseline,omitempty"`
-	BMv2     *Rival            `json:"bmv2,omitempty"`
+	// Ports is the same packets with no program. NetSlowdown is Slowdown with that taken off both sides.
+	Ports       *Spread `json:"ports,omitempty"`
+	NetSlowdown *Spread `json:"net_over_baseline,omitempty"`
+	BMv2        *Rival  `json:"bmv2,omitempty"`
 }
 
-// Spread is the nanoseconds that a packet took in the rounds of a run.
+// Spread is how a figure varied within a run: mostly the nanoseconds that a packet took in its rounds.
 type Spread struct {
 	Best   float64 `json:"best"`
 	P10    float64 `json:"p10"`

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/bmx-switch/bmx/bench/internal/page"
 )
@@ -13,7 +14,7 @@ func (s *Suite) sections() []page.Section {
 	rivals := rivalSection(s.Workloads)
 	rivals.Plots[0].Goal = TimesBMv2
 	return []page.Section{
-		s.workloadSection(), rivals,
+		s.workloadSection(), s.baselineSection(), rivals,
 		timingSection("Frame sizes, router-1k in memory", s.Sizes), timingSection("Over veth, 64-byte frames", s.Veth),
 		s.targetSection(),
 	}
@@ -22,30 +23,50 @@ func (s *Suite) sections() []page.Section {
 func (s *Suite) workloadSection() page.Section {
 	section := page.Section{
 		Title:   "Workloads, in nanoseconds a packet",
-		Columns: []string{"workload", "bmx", "p10 to p90", "hand-written", "p10 to p90", "ratio", "Mpps", "out/in", "allocs/packet"},
+		Columns: []string{"workload", "bmx", "p10 to p90", "hand-written", "p10 to p90", "the ports alone", "Mpps", "out/in", "allocs/packet"},
 	}
 	plot := page.Plot{
 		Name: "workloads", Title: "Nanoseconds a packet (median, p10 to p90)",
 		Series: []page.Series{{Name: "bmx"}, {Name: "hand-written Go"}},
 	}
 	for _, run := range s.Workloads {
-		baseline := []string{"", "", ""}
 		if run.Baseline != nil {
-			baseline = []string{page.Number(run.Baseline.Median), run.Baseline.String(), page.Number(run.Slowdown)}
 			plot.Labels = append(plot.Labels, run.Name)
 			run.Spread.addTo(&plot.Series[0])
 			run.Baseline.addTo(&plot.Series[1])
 		}
-		section.Rows = append(section.Rows, []string{
-			run.Name, page.Number(run.NsPerPacket), run.Spread.String(), baseline[0], baseline[1], baseline[2],
-			page.Number(Ratio(1000, run.NsPerPacket)), percent(Ratio(float64(run.PacketsOut), float64(run.PacketsIn))),
-			page.Number(run.AllocsPerPacket),
-		})
+		section.Rows = append(section.Rows, slices.Concat(
+			[]string{run.Name}, run.Spread.cells(), run.Baseline.cells(), run.Ports.cells()[:1],
+			[]string{
+				page.Number(Ratio(1000, run.NsPerPacket)), percent(Ratio(float64(run.PacketsOut), float64(run.PacketsIn))),
+				page.Number(run.AllocsPerPacket),
+			}))
 	}
 	if len(plot.Labels) > 0 {
 		section.Plots = []page.Plot{plot}
 	}
 	return section
+}
+
+func (s *Suite) baselineSection() page.Section {
+	section := page.Section{
+		Title:   "Time over hand-written Go",
+		Columns: []string{"workload", "net of the ports", "p10 to p90", "with the ports"},
+	}
+	for _, run := range s.Workloads {
+		if run.Baseline != nil {
+			section.Rows = append(section.Rows, slices.Concat([]string{run.Name}, run.NetSlowdown.cells(), []string{page.Number(run.Slowdown)}))
+		}
+	}
+	return section
+}
+
+// cells returns the median and the range, which are empty for a figure that was not measured.
+func (s *Spread) cells() []string {
+	if s == nil {
+		return []string{"", ""}
+	}
+	return []string{page.Number(s.Median), s.String()}
 }
 
 func timingSection(title string, timings []Timing) page.Section {

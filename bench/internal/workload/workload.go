@@ -45,6 +45,7 @@ var smallACL = Spec{Name: "acl-100", Example: "acl", Entries: 100, Size: smallSi
 
 // All is the workloads, by name.
 var All = []Spec{
+	{Name: "leaf", Example: "leaf", Entries: 1024, Size: smallSize, fill: leaf},
 	Router,
 	{Name: "router-1m", Example: "router", Entries: 1_000_000, Size: smallSize, fill: router},
 	{Name: "l2", Example: "l2", Entries: 100_000, Size: smallSize, fill: l2},
@@ -62,7 +63,7 @@ type Workload struct {
 	Program  []byte // JSON
 	Commands []byte
 	Traffic  traffic.Set
-	// Baseline makes the hand-written program with the same entries. It is nil if there is none.
+	// Baseline makes the hand-written program with the same entries.
 	Baseline func() baseline.Program
 
 	rng     *rand.Rand
