@@ -115,7 +115,7 @@ func TestFilesAreTheClients(t *testing.T) {
 		swap_configs
 		table_num_entries destinations`,
 	).want(t, 1, "Loading new Json config\nSwapping configs\n0\n", "line 4: serialize_state: cannot write gone/state")
-	if state, err := os.ReadFile(filepath.Join(dir, "state")); !strings.Contains(string(state), `"action":"In.forward"`) {
+	if state, err := os.ReadFile(filepath.Join(dir, "state")); !strings.Contains(string(state), `{"name":"In.destinations",`) {
 		t.Errorf("the state is %s, %v", state, err)
 	}
 }
