@@ -2,7 +2,6 @@ package ctlwire
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,16 +9,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/internal/privatesocket"
 )
 
 // DirVariable names the environment variable that replaces the usual folders of sockets.
 const DirVariable = "BMX_RUNTIME_DIR"
-
-var errInUse = errors.New("a running switch listens there; name another socket")
 
 // Dirs returns the folders that may hold this user's sockets, in order of preference.
 func Dirs() []string {
@@ -65,7 +62,7 @@ func listenIn(dir string, deviceID uint64) (*net.UnixListener, error) {
 	name := fmt.Sprintf("%d.sock", deviceID)
 	for n := 1; ; n++ {
 		listener, err := Listen(filepath.Join(dir, name))
-		if !errors.Is(err, errInUse) {
+		if !errors.Is(err, privatesocket.ErrInUse) {
 			return listener, err
 		}
 		name = fmt.Sprintf("%d.%d.sock", deviceID, n)
@@ -83,73 +80,9 @@ func ownerOf(path string) (int, error) {
 // Listen makes a socket of mode 0600 at the path. It replaces one that a dead switch left behind,
 // and nothing else.
 func Listen(path string) (*net.UnixListener, error) {
-	listener, err := listen(path)
+	listener, err := privatesocket.Listen("unix", path)
 	if err != nil {
 		return nil, fmt.Errorf("control socket %s: %w", path, err)
 	}
 	return listener, nil
-}
-
-func listen(path string) (*net.UnixListener, error) {
-	if limit := len(unix.RawSockaddrUnix{}.Path) - 1; len(path) > limit {
-		return nil, fmt.Errorf("the path is longer than %d bytes; choose a shorter one", limit)
-	}
-	if path == "" || path[0] == '@' {
-		return nil, errors.New("an abstract socket has no mode to protect it; name a file")
-	}
-	unlock, err := lockDir(filepath.Dir(path))
-	if err != nil {
-		return nil, err
-	}
-	defer unlock()
-	if err := removeStale(path); err != nil {
-		return nil, err
-	}
-	// Linux gives the file the mode of the unbound socket, so it is never open to others.
-	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
-		var failure error
-		err := raw.Control(func(fd uintptr) { failure = unix.Fchmod(int(fd), 0o600) })
-		return errors.Join(err, failure)
-	}}
-	listener, err := config.Listen(context.Background(), "unix", path)
-	if err != nil {
-		return nil, err
-	}
-	return listener.(*net.UnixListener), nil
-}
-
-// lockDir keeps two switches that start together from taking each other's socket for a stale one.
-// Anybody can lock a shared folder, so it gives up after a while rather than hang.
-func lockDir(dir string) (unlock func(), err error) {
-	file, err := os.Open(dir)
-	if err != nil {
-		return nil, err
-	}
-	for deadline := time.Now().Add(2 * time.Second); time.Now().Before(deadline); {
-		if err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
-			break
-		}
-		time.Sleep(time.Millisecond)
-	}
-	return func() { _ = file.Close() }, nil
-}
-
-func removeStale(path string) error {
-	info, err := os.Lstat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil
-	case err != nil:
-		return err
-	case info.Mode()&fs.ModeSocket == 0:
-		return errors.New("it exists and is not a socket; name another path")
-	}
-	conn, err := net.DialTimeout("unix", path, time.Second)
-	if errors.Is(err, unix.ECONNREFUSED) {
-		return os.Remove(path)
-	}
-	if err == nil {
-		_ = conn.Close()
-	}
-	return errInUse
 }
