@@ -45,3 +45,6 @@ func (g *Gauge) Growth(total uint64) uint64 {
 	g.seen = total
 	return growth
 }
+
+// Seen returns the total that Growth was last given.
+func (g *Gauge) Seen() uint64 { return g.seen }

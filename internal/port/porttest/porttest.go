@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/drop"
+	"github.com/bmx-switch/bmx/internal/handover"
 	"github.com/bmx-switch/bmx/internal/packet"
 )
 
@@ -50,15 +52,17 @@ type Wire struct {
 	Sleeps, Received atomic.Int64
 	Dropped          [drop.Limit]atomic.Int64
 
-	pool    *packet.Pool
-	ports   []packet.Port
-	ends    [][]packet.Endpoint // by port, then worker
-	bells   []int
-	rounds  sync.RWMutex // read-locked by a worker in a round
-	workers sync.WaitGroup
-	stopped atomic.Bool
-	mu      sync.Mutex
-	lines   []string
+	pool     *packet.Pool
+	ports    []packet.Port
+	ends     [][]packet.Endpoint // by port, then worker
+	bells    []int
+	rounds   sync.RWMutex // read-locked by a worker in a round
+	workers  sync.WaitGroup
+	stopped  atomic.Bool
+	closed   bool
+	attached func() // if set, is called before the workers start
+	mu       sync.Mutex
+	lines    []string
 }
 
 // Log keeps a line for Said.
@@ -104,6 +108,9 @@ func (w *Wire) Start(t testing.TB, workers int, ports ...packet.Port) {
 		})
 		Check(t, err)
 		w.ends = append(w.ends, ends)
+	}
+	if w.attached != nil {
+		w.attached()
 	}
 	for worker := range workers {
 		w.workers.Go(func() { w.work(worker) })
@@ -156,15 +163,21 @@ func (w *Wire) work(worker int) {
 	}
 }
 
-// Stop closes the ports and checks that every frame is home.
-func (w *Wire) Stop(t testing.TB) {
-	if w.stopped.Swap(true) {
-		return
-	}
+func (w *Wire) stopWorkers() {
+	w.stopped.Store(true)
 	for worker := range w.bells {
 		w.wake(worker)
 	}
 	w.workers.Wait()
+}
+
+// Stop closes the ports and checks that every frame is home.
+func (w *Wire) Stop(t testing.TB) {
+	if w.closed {
+		return
+	}
+	w.closed = true
+	w.stopWorkers()
 	for _, p := range w.ports {
 		Check(t, p.Close())
 	}
@@ -178,4 +191,38 @@ func (w *Wire) Stop(t testing.TB) {
 	if t.Failed() {
 		t.Logf("the ports said: %q", w.lines)
 	}
+}
+
+// TakeOver passes every port to a new wire with that many workers, as a new process would take them.
+func (w *Wire) TakeOver(t testing.TB, workers int, inherit func(handover.Parcel, func(string)) (packet.Port, error)) *Wire {
+	t.Helper()
+	next := new(Wire)
+	var heirs []packet.Port
+	for _, p := range w.ports {
+		parcel, err := p.(handover.Port).Offer()
+		Check(t, err)
+		parcel.FDs = slices.Clone(parcel.FDs)
+		for i, fd := range parcel.FDs {
+			parcel.FDs[i], err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+			Check(t, err)
+		}
+		heir, err := inherit(parcel, next.Log)
+		Check(t, err)
+		heirs = append(heirs, heir)
+	}
+	next.attached = func() {
+		w.stopWorkers()
+		for i, p := range w.ports {
+			suspended, err := p.(handover.Port).Suspend()
+			Check(t, err)
+			Check(t, heirs[i].(handover.Port).Resume(suspended))
+			p.(handover.Port).Release()
+		}
+	}
+	next.Start(t, workers, heirs...)
+	w.Stop(t)
+	for _, heir := range heirs {
+		heir.(handover.Port).Keep()
+	}
+	return next
 }

@@ -22,10 +22,10 @@ const (
 	longestRest = 32
 )
 
-// share is the queue that one worker uses.
+// share is the queues that one worker uses.
 type share struct {
-	fd    int
-	reads bool
+	in  []int
+	out int
 }
 
 // endpoint is one worker's end of a port. It outlives the port's queues.
@@ -35,6 +35,7 @@ type endpoint struct {
 
 	message []byte // the last one read, which the cutter may still be working on
 	cutter  offload.Cutter
+	turn    uint
 	misses  int  // reads in a row that found nothing
 	resting int  // rounds until the next read
 	broken  bool // the last read found the interface gone, so that poll would never sleep
@@ -58,12 +59,13 @@ func (e *endpoint) Receive(c *packet.Cache, dst []packet.Packet) int {
 		return 0
 	}
 	s := e.share.Load()
-	if s == nil || !s.reads {
+	if s == nil || len(s.in) == 0 {
 		return 0
 	}
-	n := 0
+	e.turn++
+	n, queue := 0, s.in[e.turn%uint(len(s.in))]
 	for reads := 0; reads < len(dst) && n < len(dst); reads++ {
-		size, errno := ring.Read(s.fd, e.message)
+		size, errno := ring.Read(queue, e.message)
 		e.broken = errno == unix.EBADFD
 		if errno != 0 || size < headerSize {
 			break
@@ -89,7 +91,7 @@ func (e *endpoint) Transmit(c *packet.Cache, pkts []packet.Packet, lost func(pac
 	for rest := pkts; len(rest) > 0; {
 		n, message := e.joiner.Join(rest)
 		// A kernel that refuses a super-packet may still take its segments.
-		if n == 0 || s == nil || ring.Write(s.fd, message) != 0 {
+		if n == 0 || s == nil || ring.Write(s.out, message) != 0 {
 			n = max(n, 1)
 			e.sendEach(s, rest[:n], lost)
 		}
@@ -108,7 +110,7 @@ func (e *endpoint) sendEach(s *share, pkts []packet.Packet, lost func(packet.Pac
 			lost(p, drop.TooShort)
 		default:
 			e.pieces[1] = offload.Piece(p.Bytes())
-			if errno := ring.Write(s.fd, e.pieces[:]); errno == unix.EIO || errno == unix.EBADFD {
+			if errno := ring.Write(s.out, e.pieces[:]); errno == unix.EIO || errno == unix.EBADFD {
 				lost(p, drop.LinkDown)
 			} else if errno != 0 {
 				lost(p, drop.TxError)
@@ -121,8 +123,10 @@ func (e *endpoint) Service(*packet.Cache) (pending bool) { return e.cutter.Busy(
 
 func (e *endpoint) PollFDs(fds []unix.PollFd) []unix.PollFd {
 	e.resting = 0
-	if s := e.share.Load(); s != nil && s.reads && !e.broken {
-		fds = append(fds, unix.PollFd{Fd: int32(s.fd), Events: unix.POLLIN})
+	if s := e.share.Load(); s != nil && !e.broken {
+		for _, queue := range s.in {
+			fds = append(fds, unix.PollFd{Fd: int32(queue), Events: unix.POLLIN})
+		}
 	}
 	return fds
 }

@@ -109,7 +109,7 @@ func (q *queues) grow(n int) error {
 // withLink calls f in the namespace where the tap is now. It keeps no hold on that namespace, which
 // would keep a container's alive.
 func (q queues) withLink(f func(netlink.Link) error) error {
-	if q == nil {
+	if len(q) == 0 {
 		return errGone
 	}
 	var request unix.Ifreq

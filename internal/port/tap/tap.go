@@ -24,10 +24,10 @@ import (
 
 // Options says how to make a tap. The zero value leaves every choice to Linux.
 type Options struct {
-	MAC net.HardwareAddr
-	MTU int
+	MAC net.HardwareAddr `json:"mac"`
+	MTU int              `json:"mtu"`
 	// Log gets one line for each change that the port meets, such as a deleted interface. It may be nil.
-	Log func(line string)
+	Log func(line string) `json:"-"`
 }
 
 // Port is a tap interface as a port of a switch.
@@ -35,6 +35,8 @@ type Port struct {
 	name string
 	home netns.NsHandle // where the interface is made, and made again if it is deleted
 	lost loss.Counts
+	// inherited says that the interface came from another process, and must not change before Keep.
+	inherited bool
 
 	// Attach sets these.
 	attachment   packet.Attachment
@@ -120,8 +122,10 @@ func (p *Port) Attach(a packet.Attachment) ([]packet.Endpoint, error) {
 	if p.endpoints != nil {
 		return nil, p.named(errors.New("it is attached to a switch already"))
 	}
-	if err := p.queues.grow(a.Workers); err != nil {
-		return nil, p.named(err)
+	if !p.inherited {
+		if err := p.queues.grow(a.Workers); err != nil {
+			return nil, p.named(err)
+		}
 	}
 	p.attachment, p.endpoints = a, make([]endpoint, a.Workers)
 	endpoints := make([]packet.Endpoint, a.Workers)
@@ -130,19 +134,22 @@ func (p *Port) Attach(a packet.Attachment) ([]packet.Endpoint, error) {
 		endpoints[w] = &p.endpoints[w]
 	}
 	p.publish()
-	ctx, stop := context.WithCancel(context.Background())
-	p.stopWatching = stop
-	p.watching.Go(func() { p.watch(ctx) })
+	if !p.inherited {
+		p.startWatching()
+	}
 	return endpoints, nil
 }
 
-// publish gives each worker its queue. Workers beyond the number of queues only write to one.
+// publish gives each worker its queue. A tap that was found or inherited may have fewer, or more.
 func (p *Port) publish() {
 	a := p.attachment
 	for turn := range a.Workers {
 		var s *share
 		if len(p.queues) > 0 {
-			s = &share{fd: p.queues[turn%len(p.queues)], reads: turn < len(p.queues)}
+			s = &share{out: p.queues[turn%len(p.queues)]}
+			for i := turn; i < len(p.queues); i += a.Workers {
+				s.in = append(s.in, p.queues[i])
+			}
 		}
 		p.endpoints[(a.First+turn)%a.Workers].share.Store(s)
 	}
@@ -175,7 +182,7 @@ func (p *Port) Configure(mac net.HardwareAddr, mtu int) error {
 func (p *Port) SetCarrier(on bool) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.queues == nil {
+	if len(p.queues) == 0 {
 		return p.named(errGone)
 	}
 	carrier := 0
@@ -204,10 +211,7 @@ func (p *Port) Index() (index int, err error) {
 
 // Close removes the interface, unless it was a persistent one that the port found.
 func (p *Port) Close() error {
-	if p.stopWatching != nil {
-		p.stopWatching()
-		p.watching.Wait()
-	}
+	p.freeze()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.closed {

@@ -11,7 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/drop"
+	"github.com/bmx-switch/bmx/internal/handover"
 	"github.com/bmx-switch/bmx/internal/lab"
+	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/internal/port/tap"
 )
@@ -84,6 +86,26 @@ func TestADeletedTapComesBack(t *testing.T) {
 	}
 	b = addHost(t, l, 1, 0)
 	_, err := a.Ping(patience(t), b.Addr(), 56)
+	check(t, err)
+}
+
+func TestAStreamGoesOnThroughTakeOvers(t *testing.T) {
+	t.Parallel()
+	l := lab.ForTest(t)
+	w, _ := startWire(t, l, 2)
+	a, b := addHost(t, l, 0, 0), addHost(t, l, 1, 0)
+	done := make(chan error)
+	go func() {
+		_, err := a.TCP(patience(t), b, b.Addr(), 64<<20)
+		done <- err
+	}()
+	for _, workers := range []int{1, 3, 2} {
+		w = w.TakeOver(t, workers, func(p handover.Parcel, log func(string)) (packet.Port, error) { return tap.Inherit(p, log) })
+	}
+	check(t, <-done)
+	check(t, b.Delete(lab.HostInterface))
+	eventually(t, "the last heir has made another tap", func() bool { return w.Said("made again") == 1 })
+	_, err := l.Switch.Link("p1")
 	check(t, err)
 }
 

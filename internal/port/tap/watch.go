@@ -15,6 +15,20 @@ import (
 // but only in one namespace, and would keep that alive.
 const recheck = 250 * time.Millisecond
 
+func (p *Port) startWatching() {
+	ctx, stop := context.WithCancel(context.Background())
+	p.stopWatching = stop
+	p.watching.Go(func() { p.watch(ctx) })
+}
+
+// freeze stops the watcher, and leaves the port with the interface that it has.
+func (p *Port) freeze() {
+	if p.stopWatching != nil {
+		p.stopWatching()
+		p.watching.Wait()
+	}
+}
+
 func (p *Port) watch(ctx context.Context) {
 	ticker := time.NewTicker(recheck)
 	defer ticker.Stop()
