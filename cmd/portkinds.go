@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/port/memif"
 	"github.com/bmx-switch/bmx/internal/port/tap"
 	"github.com/bmx-switch/bmx/xdp"
 )
@@ -20,6 +21,7 @@ var portKinds = map[string]portKind{
 	"af_xdp":    interfaceWith(xdp.AFXDP),
 	"af_packet": interfaceWith(xdp.AFPacket),
 	"tap":       openTap,
+	"memif":     openMemif,
 }
 
 // WithPortKind makes -i and port_add take KIND:NAME, and call open with the name. Package engine/driver
@@ -35,6 +37,15 @@ func kindName(typed string) string { return strings.ReplaceAll(strings.ToLower(t
 
 func openTap(name string, options xdp.Options) (engine.Port, error) {
 	return tap.Open(name, tap.Options{Log: options.Log})
+}
+
+func openMemif(text string, options xdp.Options) (engine.Port, error) {
+	o, err := memif.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	o.Log = options.Log
+	return memif.Open(o)
 }
 
 // interfaceWith opens a network interface with that I/O, whatever --io says.
