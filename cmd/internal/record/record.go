@@ -8,6 +8,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -39,6 +40,7 @@ func Start(sw *engine.Switch, port uint32, name string, o Options) (*Recording, 
 	r := &Recording{Options: o, port: port, done: make(chan struct{})}
 	var err error
 	if o.Folder != "" {
+		name := strings.ReplaceAll(strings.TrimPrefix(name, "/"), "/", "_") // a memif port is named by a path
 		if r.in, err = create(filepath.Join(o.Folder, name+"_in.pcap")); err == nil {
 			r.out, err = create(filepath.Join(o.Folder, name+"_out.pcap"))
 		}
