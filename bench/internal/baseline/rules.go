@@ -61,7 +61,7 @@ type ruleList struct {
 	filters []filter // one for each 64 rules
 }
 
-type filter struct{ source1, source2, dest1, dest2, dest3, destPortHigh [256]uint64 }
+type filter struct{ source1, source2, dest1, dest2, dest3, portHigh, portLow [256]uint64 }
 
 func newRuleList(rules []packedRule) ruleList {
 	l := ruleList{rules, make([]filter, (len(rules)+63)/64)}
@@ -75,7 +75,10 @@ func newRuleList(rules []packedRule) ruleList {
 			}
 		}
 		for v := r.destFirst >> 8; v <= (r.destFirst+r.destSpan)>>8; v++ {
-			f.destPortHigh[v] |= bit
+			f.portHigh[v] |= bit
+		}
+		for offset := range min(r.destSpan, 255) + 1 {
+			f.portLow[uint8(r.destFirst+offset)] |= bit
 		}
 	}
 	return l
@@ -87,7 +90,8 @@ func (l *ruleList) find(flow *Flow, miss *packedRule) *packedRule {
 	for i := range l.filters {
 		f := &l.filters[i]
 		candidates := f.source1[uint8(s>>16)] & f.source2[uint8(s>>8)] &
-			f.dest1[uint8(d>>16)] & f.dest2[uint8(d>>8)] & f.dest3[uint8(d)] & f.destPortHigh[flow.DestPort>>8]
+			f.dest1[uint8(d>>16)] & f.dest2[uint8(d>>8)] & f.dest3[uint8(d)] &
+			f.portHigh[flow.DestPort>>8] & f.portLow[uint8(flow.DestPort)]
 		for ; candidates != 0; candidates &= candidates - 1 {
 			if r := &l.rules[64*i+bits.TrailingZeros64(candidates)]; r.matches(flow) {
 				return r
