@@ -98,7 +98,7 @@ func openFiles(c *cli.Context, r *running, config *engine.Config, interfaces []a
 	files := map[uint32]*pcapfile.Port{}
 	for number, port := range config.Ports {
 		files[number] = port.(*pcapfile.Port)
-		files[number].Warn = func(line string) { r.log.Warn().Msg(line) }
+		files[number].OnWarning(func(line string) { r.log.Warn().Msg(line) })
 	}
 	return portSet{start: func() {
 		ctx, stop := context.WithCancel(c.Context)

@@ -31,7 +31,7 @@ func Play(ctx context.Context, sw *engine.Switch, ports map[uint32]*Port) error 
 		}
 		defer file.Close()
 		defer context.AfterFunc(ctx, func() { _ = file.Close() })() // ends a read from a pipe
-		reader, err := pcapread.New(file.Name(), file, ports[number].Warn)
+		reader, err := pcapread.New(file.Name(), file, ports[number].warning)
 		if err != nil {
 			return errors.Join(ctx.Err(), err)
 		}

@@ -22,15 +22,22 @@ import (
 
 // Port is a port that writes what it is sent to one pcap file. Play feeds it from another.
 type Port struct {
-	// Warn, if it is set before Play, is told of packets that a snap length cut.
-	Warn func(line string)
-
 	name, in string
+	warn     *func(line string) // behind a pointer, since a released Port is comparable
 
 	mu     sync.Mutex
 	file   *os.File
 	buffer *bufio.Writer
 	out    *pcapgo.Writer
+}
+
+// OnWarning makes Play tell f of packets that a snap length cut. Call it before Play.
+func (p *Port) OnWarning(f func(line string)) { p.warn = &f }
+
+func (p *Port) warning(line string) {
+	if p.warn != nil {
+		(*p.warn)(line)
+	}
 }
 
 // Open creates the file out. The file in must exist; it may be a named pipe, and only Play opens it.

@@ -1,5 +1,9 @@
 // Package argv rewrites a command line into the one order that urfave/cli takes, so that flags
 // may stand anywhere, as they may for bmv2.
+//
+// No library reads bmv2's command line. Of eight forms that it takes, pflag 1.1 misreads three and
+// urfave/cli 3.15 five. Both fail on a flag that is cut short, on flags after "--", and on --pcap, whose
+// value may be left out.
 package argv
 
 import (
