@@ -210,6 +210,67 @@ func TestReconcilingKeepsTheState(t *testing.T) {
 	}
 }
 
+// Each way moves the state of a rig, and returns the rig that then has it.
+var moves = map[string]func(r *rig, program string) *rig{
+	"restart": func(r *rig, program string) *rig {
+		var saved bytes.Buffer
+		r.must(r.server.Close()) // as at a clean stop
+		r.must(r.api.SaveState(&saved))
+		next := newBareRig(r.TB, p4runtime.Config{CPUPort: cpuPort}, 1, 2, 3)
+		r.must(next.engine.Load(next.config(program).P4DeviceConfig))
+		r.must(next.api.RestoreState(&saved))
+		next.elect()
+		return next
+	},
+}
+
+func TestTheP4InfoAndControllersIDsMoveWithTheState(t *testing.T) {
+	for way, move := range moves {
+		for program, updates := range filled {
+			t.Run(way+"/"+program, func(t *testing.T) {
+				r := newRig(t, program)
+				config := r.config(program)
+				config.Cookie = &p4v1.ForwardingPipelineConfig_Cookie{Cookie: 9}
+				if program == "l2" {
+					config.P4DeviceConfig, _ = proto.Marshal(&p4tmp.P4DeviceConfig{Reassign: true, DeviceData: config.P4DeviceConfig})
+				}
+				r.must(r.set(verifyAndCommit, config))
+				r.must(r.write(updates...))
+				before := r.state()
+				r = move(r, program)
+				if after := r.state(); !proto.Equal(before, after) {
+					t.Errorf("the state changed from\n%v to\n%v", before, after)
+				}
+				if !proto.Equal(r.get("ALL"), config) {
+					t.Error("the config has changed")
+				}
+			})
+		}
+	}
+}
+
+func TestReconcilingGoesByNamesAndNotByIDs(t *testing.T) {
+	r := newRig(t, "tables")
+	written := []string{member("selector_", 8, call("note11", "01")), group("selector_", 9, share(8, 2, "watch_port: <03>"))}
+	r.insert(written...)
+	r.must(r.engine.RemovePort(3))
+	config := r.config("tables")
+	for _, p := range config.P4Info.ActionProfiles {
+		p.Preamble.Id += 1000
+	}
+	for _, table := range config.P4Info.Tables {
+		if table.ImplementationId != 0 {
+			table.ImplementationId += 1000
+		}
+	}
+	r.must(r.set(reconcile, config))
+	r.expect("action_profile_member {}", written[0])
+	r.expect("action_profile_group {}", written[1])
+	r.insert(entry("by_group", anyFlow, toGroup(9)))
+	r.plug(3)
+	r.await("the member comes back", func() bool { return r.probe(1, 0, 0, 11) == 1 })
+}
+
 func TestReconcilingAdoptsAProgramThatCommandsFilled(t *testing.T) {
 	r := newBareRig(t, p4runtime.Config{})
 	r.must(r.engine.Load(r.config("router").P4DeviceConfig))

@@ -57,6 +57,3 @@ func addReplication(to, from *tm.TM) error {
 	}
 	return nil
 }
-
-// ShareReplication makes the Store use the running traffic manager's groups and sessions as they are.
-func (s *Store) ShareReplication(running *tm.TM) { s.replication.tm = running }

@@ -79,11 +79,14 @@ func (s *Service) errNoPipeline() error {
 
 // SetForwardingPipelineConfig verifies, saves or commits a program. If it fails, nothing has changed.
 func (s *Service) SetForwardingPipelineConfig(_ context.Context, r *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
-	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func(device.Edit) error { return s.setConfig(r) })
+	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func(e device.Edit) error { return s.setConfig(e, r) })
 }
 
-func (s *Service) setConfig(r *p4v1.SetForwardingPipelineConfigRequest) error {
-	err := s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId)
+func (s *Service) setConfig(e device.Edit, r *p4v1.SetForwardingPipelineConfigRequest) error {
+	authorize := func() error {
+		return s.arbiter.CheckPrimary(r.DeviceId, arbiter.RoleID{Name: r.Role, Number: r.RoleId}, r.ElectionId)
+	}
+	err := authorize()
 	if err != nil {
 		return err
 	}
@@ -96,7 +99,7 @@ func (s *Service) setConfig(r *p4v1.SetForwardingPipelineConfigRequest) error {
 	case p4v1.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT:
 		err = s.verify(r.Config, s.commit)
 	case p4v1.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT:
-		err = s.verify(r.Config, s.reconcile)
+		err = s.verify(r.Config, func(p *pipeline) error { return s.reconcile(e, p, authorize) })
 	case p4v1.SetForwardingPipelineConfigRequest_COMMIT:
 		err = s.commitSaved(r.Config)
 	default:
@@ -182,26 +185,6 @@ func (s *Service) commit(p *pipeline) error {
 		undo()
 	}
 	return err
-}
-
-func (s *Service) reconcile(p *pipeline) error {
-	if err := s.checkSwap(); err != nil {
-		return err
-	}
-	old := s.running.Load()
-	if running, err := s.device.Running(); old == nil && err == nil {
-		// Commands filled this program. Only the new P4Info can say what their entries mean.
-		if old, err = s.newPipeline(p.config, running, s.device.TM()); err != nil {
-			return schema.Invalid("the running program has no P4Info, and this one does not describe it, so its state cannot be kept; use VERIFY_AND_COMMIT")
-		}
-	}
-	p.ShareReplication(s.device.TM())
-	if old != nil {
-		if err := p.Inherit(old.Store); err != nil {
-			return err
-		}
-	}
-	return s.install(p)
 }
 
 func (s *Service) checkSwap() error {
