@@ -122,15 +122,18 @@ func (r *rig) connect(options ...grpc.DialOption) *grpc.ClientConn {
 
 // config reads a program and its P4Info, whose names later messages then use.
 func (r *rig) config(program string) *p4v1.ForwardingPipelineConfig {
-	example := "../../examples/" + program + "/" + program
-	json, err := os.ReadFile(example + ".json")
-	infoPath := example + ".p4info.txtpb"
-	if err != nil {
-		json, err = os.ReadFile("../../testdata/probes/" + program + ".json")
-		infoPath = "testdata/" + program + ".p4info.txtpb"
+	first := func(paths ...string) (data []byte, err error) {
+		for _, path := range paths {
+			if data, err = os.ReadFile(path); err == nil {
+				break
+			}
+		}
+		return data, err
 	}
+	example, own := "../../examples/"+program+"/"+program, "testdata/"+program
+	json, err := first(example+".json", own+".json", "../../testdata/probes/"+program+".json")
 	r.must(err)
-	text, err := os.ReadFile(infoPath)
+	text, err := first(example+".p4info.txtpb", own+".p4info.txtpb")
 	r.must(err)
 	r.info = new(p4config.P4Info)
 	r.must(prototext.Unmarshal(text, r.info))

@@ -168,6 +168,19 @@ func TestPacketsCarryControllerHeaders(t *testing.T) {
 	}
 }
 
+func TestTranslatedMetadataHasTheProgramsWidth(t *testing.T) {
+	r := newRig(t, "translated")
+	r.sendFrame(3, "cafe0102")
+	want := "packet { payload: <cafe0102> metadata { metadata_id: 1 value: <03> } metadata { metadata_id: 2 value: <00> } }"
+	if got := r.primary.next(); !proto.Equal(got, parse[p4v1.StreamMessageResponse](r, want)) {
+		t.Errorf("got %v, want %s", got, want)
+	}
+	r.primary.send("packet { payload: <beef> metadata { metadata_id: 1 value: <00000002> } }")
+	if got := fmt.Sprintf("%x", r.receiveFrame(2)); got != "beef" {
+		t.Errorf("the frame out is %s", got)
+	}
+}
+
 func TestPacketOutNeedsACPUPort(t *testing.T) {
 	r := newBareRig(t, p4runtime.Config{})
 	r.elect()
