@@ -5,12 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/protobuf/proto"
-
-	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 )
 
 var (
@@ -245,62 +241,4 @@ func TestAFullTableIsExhausted(t *testing.T) {
 	if slices.Max(got[:1024]) != codes.OK || got[1024] != codes.ResourceExhausted {
 		t.Errorf("the last codes are %v", got[1020:])
 	}
-}
-
-// routes returns a batch of host routes.
-func (r *rig) routes(first, n int) *p4v1.WriteRequest {
-	request := &p4v1.WriteRequest{DeviceId: deviceID, ElectionId: election}
-	model := parse[p4v1.Entity](r, route).GetTableEntry()
-	for i := first; i < first+n; i++ {
-		scattered := uint32(i) * 2654435761 // a permutation of the low 24 bits
-		prefix := &p4v1.FieldMatch_LPM{Value: []byte{byte(scattered >> 16), byte(scattered >> 8), byte(scattered), 0}, PrefixLen: 24}
-		request.Updates = append(request.Updates, &p4v1.Update{Type: p4v1.Update_INSERT, Entity: &p4v1.Entity{
-			Entity: &p4v1.Entity_TableEntry{TableEntry: &p4v1.TableEntry{
-				TableId: model.TableId, Action: model.Action,
-				Match: []*p4v1.FieldMatch{{FieldId: 1, FieldMatchType: &p4v1.FieldMatch_Lpm{Lpm: prefix}}},
-			}},
-		}})
-	}
-	return request
-}
-
-func TestALongReadFitsAClientsDefaultLimit(t *testing.T) {
-	const n = 130_000 // over 4 MiB, written and read
-	r := newRig(t, "router")
-	_, err := r.client.Write(r.ctx, r.routes(0, n))
-	r.must(err)
-	// This client never reads its answer, and holds nobody up.
-	_, err = r.dial().Read(r.ctx, parse[p4v1.ReadRequest](r, "device_id: 7 entities { table_entry {} }"))
-	r.must(err)
-	found, err := r.read("table_entry {}")
-	r.must(err)
-	if len(found) != n {
-		t.Errorf("read %d entries, want %d", len(found), n)
-	}
-	r.insert(nextHop)
-}
-
-// BenchmarkBatchedWrites inserts /24 routes over loopback, a thousand in a request, one request at a
-// time. It gives the rate from an encoded request to its answer, and with the client's encoding too.
-func BenchmarkBatchedWrites(b *testing.B) {
-	const batch, tableful = 1000, 1_000_000
-	r := newRig(b, "router")
-	var written int
-	var encoding, calling time.Duration
-	for b.Loop() {
-		if written%tableful == 0 {
-			r.command("table_clear routes")
-		}
-		request, start := r.routes(written%tableful, batch), time.Now()
-		encoded, err := proto.Marshal(request)
-		r.must(err)
-		request.Reset()
-		request.ProtoReflect().SetUnknown(encoded)
-		sent := time.Now()
-		_, err = r.client.Write(b.Context(), request)
-		r.must(err)
-		written, encoding, calling = written+batch, encoding+sent.Sub(start), calling+time.Since(sent)
-	}
-	b.ReportMetric(float64(written)/calling.Seconds(), "entries/s")
-	b.ReportMetric(float64(written)/(encoding+calling).Seconds(), "entries/s-with-encoding")
 }

@@ -89,12 +89,20 @@ func (f *fields) next() bool {
 		return false
 	}
 	f.tag = uint64(f.rest[0])
-	n, bit := -1, uint16(1)<<(f.tag/field)
-	switch f.tag % field {
-	case varint:
+	// Either kind of field goes on with a varint, its value or its length, which is mostly one byte.
+	n, bit := 1, uint16(1)<<(f.tag/field)
+	if len(f.rest) > 1 && f.rest[1] < 0x80 {
+		f.number = uint64(f.rest[1])
+	} else {
 		f.number, n = protowire.ConsumeVarint(f.rest[1:])
-	case bytes:
-		f.bytes, n = protowire.ConsumeBytes(f.rest[1:])
+	}
+	switch kind := f.tag % field; {
+	case kind == varint:
+	case kind == bytes && n > 0 && f.number <= uint64(len(f.rest)-1-n):
+		f.bytes = f.rest[1+n:][:f.number]
+		n += len(f.bytes)
+	default:
+		n = -1
 	}
 	f.usual = n >= 0 && bit != 0 && (f.seen&bit == 0 || f.tag == f.repeated)
 	if f.usual {

@@ -93,3 +93,23 @@ func TestSplitKeepsTheRestOfTheRequest(t *testing.T) {
 		t.Error("a request that was cut short was accepted")
 	}
 }
+
+// BenchmarkDecode gives this package's reason to exist: a route, decoded here and by the library.
+func BenchmarkDecode(b *testing.B) {
+	route := encodeEntry(b, `table_id: 33554433 match { field_id: 1 lpm { value: "\n\1\2\0" prefix_len: 24 } }
+		action { action { action_id: 16777217 params { param_id: 1 value: "\2" } } }`)
+	var d batch.Decoder
+	for name, decode := range map[string]func() error{
+		"batch":   func() error { _, err := d.Decode(route); return err },
+		"library": func() error { return proto.Unmarshal(route, new(p4v1.Update)) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				if err := decode(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}

@@ -19,15 +19,19 @@ type liveTable struct {
 	*schema.Table
 	entries *table.Table
 	profile *profile // nil for a simple table
+	scratch *schema.Scratch
 	host    *Switch
 }
 
 func (s *Store) live(t *schema.Table) liveTable {
-	return liveTable{t, s.Instance.Tables[t.Spec.Index], s.profiles[t.Profile], s.host}
+	return liveTable{t, s.Instance.Tables[t.Spec.Index], s.profiles[t.Profile], &s.scratch, s.host}
 }
 
 // place names the table in an error of this front. The table's own errors name it already.
 func (t liveTable) place(err error) error {
+	if err == nil {
+		return nil
+	}
 	if _, own := status.FromError(err); own {
 		return schema.Within(err, "table", t.Name)
 	}
@@ -64,7 +68,7 @@ func (t liveTable) insert(e *p4v1.TableEntry) error {
 	if len(t.Spec.Keys) == 0 {
 		return schema.Invalid("it has no key, so it takes no entry; modify its default instead")
 	}
-	key, priority, err := t.Key(e)
+	key, priority, err := t.Key(e, t.scratch)
 	if err != nil {
 		return err
 	}
@@ -155,7 +159,7 @@ var (
 
 // find returns the entry that has e's key and priority.
 func (t liveTable) find(e *p4v1.TableEntry) (table.Entry, error) {
-	key, priority, err := t.Key(e)
+	key, priority, err := t.Key(e, t.scratch)
 	if err != nil {
 		return table.Entry{}, err
 	}
@@ -176,7 +180,7 @@ func (t liveTable) acquire(action *p4v1.TableAction) (target table.Target, err e
 	case t.profile == nil && action.GetAction() == nil:
 		return target, schema.Invalid("it has no action profile, so an entry takes an action")
 	case t.profile == nil:
-		target.Action, target.Data, err = t.DecodeAction(action.GetAction(), false)
+		target.Action, target.Data, err = t.DecodeAction(action.GetAction(), false, t.scratch)
 		return target, err
 	}
 	return t.profile.acquire(action, t.Spec.Selects)
@@ -212,7 +216,7 @@ func (s *Store) writeDefault(t liveTable, op p4v1.Update_Type, e *p4v1.TableEntr
 	if e.Action.GetAction() == nil {
 		return schema.Invalid("it has no action profile, so its default takes an action")
 	}
-	action, data, err := t.DecodeAction(e.Action.GetAction(), true)
+	action, data, err := t.DecodeAction(e.Action.GetAction(), true, nil)
 	if err == nil {
 		err = t.entries.SetDefault(table.Target{Action: action, Data: data})
 	}

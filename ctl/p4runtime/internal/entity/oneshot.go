@@ -22,7 +22,7 @@ func (p *profile) addOneShot(set *p4v1.ActionProfileActionSet) (handle table.Han
 		if err != nil {
 			return 0, err
 		}
-		action, data, err := p.DecodeAction(a.Action, false)
+		action, data, err := p.DecodeAction(a.Action, false, nil)
 		if err != nil {
 			return 0, err
 		}

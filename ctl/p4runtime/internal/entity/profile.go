@@ -114,7 +114,7 @@ func (s *Store) writeMember(op p4v1.Update_Type, m *p4v1.ActionProfileMember) er
 		if op == p4v1.Update_DELETE {
 			return p.deleteMember(handle)
 		}
-		action, data, err := p.DecodeAction(m.Action, false)
+		action, data, err := p.DecodeAction(m.Action, false, nil)
 		if err != nil {
 			return err
 		}

@@ -43,6 +43,7 @@ type Store struct {
 	defaults    map[*schema.Table][]byte // the cookie of each default entry
 	digests     digests
 	idle        idle
+	scratch     schema.Scratch
 }
 
 // New returns the entities of an instance, with the multicast groups and clone sessions of pre.

@@ -68,7 +68,7 @@ func (a *action) bindParams(infos []*p4config.Action_Param) error {
 }
 
 // DecodeAction returns an action with a value for each parameter, for an entry or for the default.
-func (set *Actions) DecodeAction(in *p4v1.Action, asDefault bool) (*program.Action, [][]byte, error) {
+func (set *Actions) DecodeAction(in *p4v1.Action, asDefault bool, scratch *Scratch) (*program.Action, [][]byte, error) {
 	a := set.byID[in.GetActionId()]
 	switch {
 	case in == nil:
@@ -80,12 +80,12 @@ func (set *Actions) DecodeAction(in *p4v1.Action, asDefault bool) (*program.Acti
 	case !asDefault && a.scope == p4config.ActionRef_DEFAULT_ONLY:
 		return nil, nil, status.Errorf(codes.PermissionDenied, "action %s is @defaultonly, so it can only be the default", a.Name)
 	}
-	data, err := a.decode(in.Params)
+	data, err := a.decode(in.Params, scratch)
 	return a.spec, data, Within(err, "action", a.Name)
 }
 
-func (a *action) decode(params []*p4v1.Action_Param) (data [][]byte, err error) {
-	data = make([][]byte, len(a.params))
+func (a *action) decode(params []*p4v1.Action_Param, scratch *Scratch) (data [][]byte, err error) {
+	data, room := scratch.newData(len(a.params))
 	for _, p := range params {
 		i := slices.Index(a.params, p.GetParamId())
 		if i < 0 {
@@ -95,7 +95,7 @@ func (a *action) decode(params []*p4v1.Action_Param) (data [][]byte, err error) 
 		if data[i] != nil {
 			return nil, Invalid("parameter %s is given twice", spec.Name)
 		}
-		if data[i], err = a.padded(p.GetValue(), spec.Width); err != nil {
+		if data[i], err = a.padded(p.GetValue(), spec.Width, room); err != nil {
 			return nil, Within(err, "parameter", spec.Name)
 		}
 	}

@@ -22,6 +22,10 @@ func Canonical(value []byte) []byte {
 // Padded returns a byte string as the ceil(width/8) bytes that the program uses, which may share
 // its bytes. It refuses, with that code, an empty string and a value that is too wide.
 func Padded(value []byte, width int, code codes.Code) ([]byte, error) {
+	return pad(value, width, code, nil)
+}
+
+func pad(value []byte, width int, code codes.Code, room *values) ([]byte, error) {
 	if len(value) == 0 {
 		return nil, status.Error(code, "the value is an empty byte string; send zero as one zero byte")
 	}
@@ -32,20 +36,22 @@ func Padded(value []byte, width int, code codes.Code) ([]byte, error) {
 	if len(value) >= size {
 		return value[len(value)-size:], nil
 	}
-	padded := make([]byte, size)
+	padded := room.zeros(size)
 	copy(padded[size-len(value):], value)
 	return padded, nil
 }
+
+var zero = []byte{0}
 
 // dialect says whose rules a controller's values follow: the specification's, or bmv2's.
 type dialect struct{ bmv2 bool }
 
 // padded is Padded for a key, a parameter or a packet's metadata. To bmv2 an empty string is zero.
-func (d dialect) padded(value []byte, width int) ([]byte, error) {
+func (d dialect) padded(value []byte, width int, room *values) ([]byte, error) {
 	if d.bmv2 && len(value) == 0 {
-		return make([]byte, bytesIn(width)), nil
+		value = zero
 	}
-	return Padded(value, width, codes.InvalidArgument)
+	return pad(value, width, codes.InvalidArgument, room)
 }
 
 func bytesIn(width int) int { return (width + 7) / 8 }

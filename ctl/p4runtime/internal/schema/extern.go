@@ -161,7 +161,7 @@ func (b *binder) valueSet(info *p4config.ValueSet) (*ValueSet, error) {
 // Decode returns the value of a member. bmv2's value sets hold whole values, so a field of any
 // match kind must match exactly one.
 func (v *ValueSet) Decode(member *p4v1.ValueSetMember) ([]byte, error) {
-	key, err := v.fields.decode(member.GetMatch())
+	key, err := v.fields.decode(member.GetMatch(), nil)
 	if err != nil {
 		return nil, err
 	}

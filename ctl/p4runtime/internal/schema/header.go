@@ -78,7 +78,7 @@ func (h *Header) Decode(packet *p4v1.PacketOut) ([]byte, error) {
 		if i < 0 || values[i] != nil && !h.bmv2 {
 			return nil, Invalid("packet metadata %d is given twice, or is not in the P4Info's packet_out header", m.GetMetadataId())
 		}
-		value, err := h.padded(m.GetValue(), h.widths[i])
+		value, err := h.padded(m.GetValue(), h.widths[i], nil)
 		if err != nil {
 			return nil, Within(err, "packet metadata", h.names[i])
 		}

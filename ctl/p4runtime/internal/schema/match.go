@@ -22,25 +22,24 @@ type field struct {
 type fields []field
 
 // decode returns a key in the program's form. A field that is left out matches anything.
-func (fs fields) decode(matches []*p4v1.FieldMatch) ([]program.Match, error) {
-	key, given := make([]program.Match, len(fs)), make([]bool, len(fs))
+func (fs fields) decode(matches []*p4v1.FieldMatch, scratch *Scratch) ([]program.Match, error) {
+	key, room := scratch.newKey(len(fs))
 	for _, m := range matches {
 		i := slices.IndexFunc(fs, func(f field) bool { return f.id == m.GetFieldId() })
 		if i < 0 {
 			return nil, Invalid("the P4Info gives it no match field with ID %d", m.GetFieldId())
 		}
 		f := &fs[i]
-		if given[i] {
+		if key[f.key].Value != nil {
 			return nil, Invalid("field %s is given twice", f.name)
 		}
 		var err error
-		if key[f.key], err = f.decode(m); err != nil {
+		if key[f.key], err = f.decode(m, room); err != nil {
 			return nil, Within(err, "field", f.name)
 		}
-		given[i] = true
 	}
 	for i := range fs {
-		if f := &fs[i]; !given[i] {
+		if f := &fs[i]; key[f.key].Value == nil {
 			if f.kind == p4config.MatchField_EXACT {
 				return nil, Invalid("field %s is missing: an exact match cannot be left out", f.name)
 			}
@@ -63,10 +62,10 @@ func (f *field) anything() program.Match {
 
 var errDontCare = Invalid("this match accepts every value; leave the field out instead")
 
-func (f *field) decode(in *p4v1.FieldMatch) (m program.Match, err error) {
+func (f *field) decode(in *p4v1.FieldMatch, room *values) (m program.Match, err error) {
 	value := func(b []byte) (padded []byte) {
 		if err == nil {
-			padded, err = f.padded(b, f.width)
+			padded, err = f.padded(b, f.width, room)
 		}
 		return padded
 	}

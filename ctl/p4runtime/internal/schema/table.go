@@ -162,8 +162,8 @@ func (b *binder) profile(info *p4config.ActionProfile) (*Profile, error) {
 }
 
 // Key returns what identifies an entry, in the program's form.
-func (t *Table) Key(e *p4v1.TableEntry) (key []program.Match, priority int, err error) {
-	if key, err = t.fields.decode(e.Match); err != nil {
+func (t *Table) Key(e *p4v1.TableEntry, scratch *Scratch) (key []program.Match, priority int, err error) {
+	if key, err = t.fields.decode(e.Match, scratch); err != nil {
 		return nil, 0, err
 	}
 	switch {
@@ -190,7 +190,7 @@ func (t *Table) Entry(key []program.Match, priority int) *p4v1.TableEntry {
 
 // SameKey returns a test for the keys that are read back as those matches.
 func (t *Table) SameKey(matches []*p4v1.FieldMatch) (func([]program.Match) bool, error) {
-	key, err := t.fields.decode(matches)
+	key, err := t.fields.decode(matches, nil)
 	if err != nil {
 		return nil, err
 	}

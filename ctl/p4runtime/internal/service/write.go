@@ -11,7 +11,6 @@ import (
 	"google.golang.org/grpc/codes"
 	grpcstatus "google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/anypb"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
@@ -20,18 +19,19 @@ import (
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 )
 
-// Register offers the service on a server that has no interceptor. Write does not go through the
+// Register offers the service on a server that has Codec and no interceptor. Write does not go through the
 // generated handler, which would decode the whole batch at once.
 func (s *Service) Register(server *grpc.Server) {
 	description := p4v1.P4Runtime_ServiceDesc
 	description.Methods = slices.Clone(description.Methods)
 	write := slices.IndexFunc(description.Methods, func(m grpc.MethodDesc) bool { return m.MethodName == "Write" })
 	description.Methods[write].Handler = func(_ any, _ context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
-		var request emptypb.Empty // which keeps every field as it came
+		var request undecoded
 		if err := receive(&request); err != nil {
 			return nil, err
 		}
-		return new(p4v1.WriteResponse), s.write(request.ProtoReflect().GetUnknown())
+		defer request.Free()
+		return new(p4v1.WriteResponse), s.write(request.ReadOnlyData())
 	}
 	server.RegisterService(&description, s)
 }
