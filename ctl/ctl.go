@@ -32,6 +32,11 @@ type Config struct {
 	// ClientFiles is the only folder where port_add records for a client that runs neither as this
 	// process's user nor as root. Without it, such a client can have no file made.
 	ClientFiles *os.Root
+	// Version is what switch_info reports.
+	Version string
+	// Log, if set, is told of each program that a client sets, and of up to a hundred writes to tables a
+	// second, with a count of the rest. front says how a write came, such as "Thrift". It must not block.
+	Log func(front, text string)
 }
 
 // Switch is a switch under control. Its methods are safe for concurrent use.
@@ -62,9 +67,10 @@ func (s *Switch) Run(line string) (reply string, err error) {
 const logRate = 100
 
 // LogTraces writes what the program does with each packet, for up to a hundred packets a second,
-// until stop is called. Each trace is one call of w, and a slow w loses traces, not packets.
+// until stop is called, and says how many it skips. Each trace is one call of w, and a slow w loses
+// traces, not packets.
 func (s *Switch) LogTraces(w io.Writer) (stop func(), err error) {
-	tap, err := tracing.Start(s.device().Engine(), tracing.Options{PerSecond: logRate})
+	tap, err := tracing.Start(s.device().Engine(), tracing.Options{PerSecond: logRate, SaysSkipped: true})
 	if err != nil {
 		return nil, err
 	}
@@ -82,9 +88,9 @@ func (s *Switch) LogTraces(w io.Writer) (stop func(), err error) {
 
 // FormatTrace returns a packet's trace as `bmxctl trace` prints it. A copy's trace leaves out the
 // events that it inherited from the original.
-func FormatTrace(t *engine.Trace) string {
+func FormatTrace(sw *engine.Switch, t *engine.Trace) string {
 	var text strings.Builder
-	_ = tracetext.Write(&text, t.Events[t.Inherited:]) // a Builder takes everything
+	_ = tracetext.Write(&text, tracetext.WithEntries(sw, t.Events[t.Inherited:])) // a Builder takes everything
 	return text.String()
 }
 

@@ -26,6 +26,8 @@ type Tracer struct {
 	Match func(port uint32, frame []byte) bool
 	// PerSecond is the most packets to pick in a second, or 0 for no limit.
 	PerSecond int
+	// Skipped, if set, is called by workers for each packet that matches and is over that rate.
+	Skipped func()
 	// Deliver gets each finished trace, which it may keep and must not change. Workers call it, so it
 	// must not block.
 	Deliver func(*Trace)
@@ -33,7 +35,7 @@ type Tracer struct {
 
 // Trace is the way of one packet, or of one copy of it. The last event is its fate.
 type Trace struct {
-	Packet uint64 // numbers the received packet; its copies have the same
+	Packet uint64 // counts the packets received while any tracer ran; copies have the same number
 	Port   uint32 // where it came in
 	Data   []byte // as it came in
 	Time   int64  // when, on the switch's clock
@@ -84,7 +86,11 @@ func (t *tracer) picks(port uint32, frame []byte, now int64) bool {
 	}
 	spent := t.spent.Load()
 	next := max(spent, now-int64(time.Second)) + int64(time.Second)/int64(t.PerSecond)
-	return next <= now && t.spent.CompareAndSwap(spent, next)
+	picked := next <= now && t.spent.CompareAndSwap(spent, next)
+	if !picked && t.Skipped != nil {
+		t.Skipped()
+	}
+	return picked
 }
 
 // ingressTraced splits a batch into runs of traced and untraced packets, which keeps their order.
@@ -93,6 +99,7 @@ func (w *worker) ingressTraced(n int) {
 	w.receiver.fillInPorts(&ports)
 	pkts, now := w.batch.Packets, w.sw.Now()
 	var traces [lane.Width]*Trace
+	first := w.sw.traced.Add(uint64(n)) - uint64(n) + 1
 	for i, p := range pkts[:n] {
 		var tracers []*tracer
 		for _, t := range w.view.tracers {
@@ -102,7 +109,7 @@ func (w *worker) ingressTraced(n int) {
 		}
 		if tracers != nil {
 			traces[i] = &Trace{
-				Packet: w.sw.traced.Add(1), Port: uint32(ports[i]), Data: bytes.Clone(p.Bytes()), Time: now, tracers: tracers,
+				Packet: first + uint64(i), Port: uint32(ports[i]), Data: bytes.Clone(p.Bytes()), Time: now, tracers: tracers,
 			}
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/internal/argv"
 	"github.com/bmx-switch/bmx/internal/printable"
 )
@@ -118,6 +119,12 @@ func newApp() *cli.App {
 		Action: runCommands,
 		Commands: []*cli.Command{
 			{
+				Name: ctlwire.Apply, Usage: "make the tables that a file of commands names equal to the file", Action: runApply,
+				ArgsUsage: "FILE",
+				Flags: append(switchFlags(), jsonFlag(),
+					&cli.BoolFlag{Name: "dry-run", Usage: "print the difference, and change nothing"}),
+			},
+			{
 				Name: "top", Usage: "show live rates of ports, queues and drops", Action: runTop,
 				Flags: append(switchFlags(), jsonFlag(),
 					&cli.DurationFlag{Name: "interval", Value: time.Second, Usage: "`TIME` between updates"},
@@ -125,14 +132,15 @@ func newApp() *cli.App {
 			},
 			{
 				Name: "trace", Usage: "show what the program does with the next packets that match", Action: runTrace,
-				ArgsUsage: "[port=N] [FIELD=VALUE | FIELD=VALUE/LENGTH | FIELD=VALUE&&&MASK]...",
+				ArgsUsage: "[port=N] [FIELD=VALUE | FIELD=VALUE/LENGTH | FIELD=VALUE&&&MASK]... " +
+					"[dropped[=REASON]] [sent[=PORT]] [hit=TABLE] [miss=TABLE]",
 				Flags: append(switchFlags(), jsonFlag(),
 					&cli.UintFlag{Name: "port", Aliases: []string{"p"}, Usage: "only packets that enter by port `N`"},
 					&cli.UintFlag{Name: "count", Aliases: []string{"c", "n"}, Value: 10, Usage: "stop after `N` packets; 0 for no end"}),
 			},
 			{
-				Name: "capture", Usage: "write what a port receives and sends as pcap", Action: runCapture,
-				ArgsUsage: "PORT [FILE]",
+				Name: "capture", Usage: "write what ports receive and send as pcap, or as pcapng for several", Action: runCapture,
+				ArgsUsage: "PORT[,PORT...]|all [FILE]",
 				Flags: append(switchFlags(),
 					&cli.StringFlag{Name: "write", Aliases: []string{"w", "o"}, Usage: "write to `FILE`, and not to standard output"},
 					&cli.StringFlag{Name: "direction", Value: "both", Usage: "in, out or both"},

@@ -22,18 +22,21 @@ import (
 // which has another working directory, and often more rights.
 
 func isFileCommand(name string) bool {
-	return name == ctlwire.LoadProgram || name == ctlwire.SaveProgram || name == ctlwire.SaveState
+	return name == ctlwire.LoadProgram || name == ctlwire.SaveProgram || name == ctlwire.SaveState || name == ctlwire.Apply
 }
 
 func isLocal(words []string) bool {
-	return len(words) == 2 && isFileCommand(words[0]) ||
+	return len(words) == 2 && isFileCommand(words[0]) || len(words) > 2 && words[0] == ctlwire.Apply ||
 		len(words) > 0 && slices.Contains([]string{ctlwire.Shell, "EOF", "exit", "quit"}, words[0])
 }
 
 func (r *runner) runLocal(line string, words []string) error {
 	switch words[0] {
 	case ctlwire.LoadProgram:
-		return r.upload(line, words[1])
+		return r.upload(line, words[0], words[1])
+	case ctlwire.Apply:
+		path, _ := ctlwire.ApplyArguments(words[1:])
+		return r.upload(line, words[0], path)
 	case ctlwire.SaveProgram, ctlwire.SaveState:
 		return r.download(line, words[0], words[1])
 	case ctlwire.Shell:
@@ -43,10 +46,10 @@ func (r *runner) runLocal(line string, words []string) error {
 	return nil
 }
 
-func (r *runner) upload(line, path string) error {
+func (r *runner) upload(line, command, path string) error {
 	text, err := textfile.ReadFile(path, program.MaxFileSize)
 	if err != nil {
-		r.refuseHere(r.script.Line, ctlwire.LoadProgram, "Error: Not a valid filename", err)
+		r.refuseHere(r.script.Line, command, "Error: Not a valid filename", err)
 		r.script.Line++
 		return nil
 	}

@@ -30,6 +30,22 @@ func runCommands(c *cli.Context) error {
 	if slices.Contains(c.Args().Slice(), "=") {
 		return usage("the shell took => for a redirection, and made a file of the next word; put the command in quotes")
 	}
+	return runWords(c, c.Args().Slice())
+}
+
+func runApply(c *cli.Context) error {
+	if c.NArg() != 1 {
+		return usage("write `bmxctl apply FILE [--dry-run]`")
+	}
+	words := []string{ctlwire.Apply, c.Args().First()}
+	if c.Bool("dry-run") {
+		words = append(words, ctlwire.DryRun)
+	}
+	return runWords(c, words)
+}
+
+// runWords runs one command, or without words those of the standard input.
+func runWords(c *cli.Context, words []string) error {
 	peer, err := connect(c, 0)
 	if err != nil {
 		return err
@@ -47,8 +63,8 @@ func runCommands(c *cli.Context) error {
 		r.script.Format, r.echoRefusals = ctlwire.Quiet, false
 	}
 	switch {
-	case c.NArg() > 0:
-		err = r.runScript(strings.NewReader(strings.Join(c.Args().Slice(), " ")), nil)
+	case len(words) > 0:
+		err = r.runScript(strings.NewReader(strings.Join(words, " ")), nil)
 	case isTerminal(os.Stdin):
 		fmt.Printf("Device %d. `help` lists the commands, Tab completes, Ctrl-D leaves.\n", peer.DeviceID)
 		return r.prompt("bmx> ")

@@ -1,7 +1,6 @@
 package bmxctl
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +8,8 @@ import (
 	"math"
 	"os"
 	"os/signal"
+	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -30,18 +31,19 @@ func runTrace(c *cli.Context) error {
 }
 
 func runCapture(c *cli.Context) error {
-	if c.NArg() == 0 || c.NArg() > 2 || c.NArg() == 2 && c.IsSet("write") {
-		return usage("write `bmxctl capture PORT [FILE]`")
+	ports, path := captureOperands(c)
+	if len(ports) == 0 {
+		return usage("write `bmxctl capture PORT[,PORT...] [FILE]`, or `all` for the ports")
 	}
 	direction := c.String("direction")
 	request := ctlwire.Capture{
-		Port: c.Args().First(), Count: count(c, "count"), Snaplen: count(c, "snaplen"),
+		Port: strings.Join(ports, ","), Count: count(c, "count"), Snaplen: count(c, "snaplen"),
 		In: direction == "in" || direction == "both", Out: direction == "out" || direction == "both",
 	}
 	if !request.In && !request.Out {
 		return usage("--direction %q is none of in, out and both", direction)
 	}
-	if path := cmp.Or(c.String("write"), c.Args().Get(1), "-"); path != "-" {
+	if path != "-" {
 		file := &lateFile{path: path}
 		err := watch(c, ctlwire.KindCapture, request, file)
 		return errors.Join(err, file.close())
@@ -50,6 +52,22 @@ func runCapture(c *cli.Context) error {
 		return usage("pcap is not for a terminal; name a file, or pipe it: bmxctl capture %s | tcpdump -nr -", request.Port)
 	}
 	return watch(c, ctlwire.KindCapture, request, os.Stdout)
+}
+
+// captureOperands takes the last of several operands for the file, unless --write names one or it is a number.
+func captureOperands(c *cli.Context) (ports []string, path string) {
+	ports = c.Args().Slice()
+	if c.String("write") != "" {
+		return ports, c.String("write")
+	}
+	if len(ports) < 2 {
+		return ports, "-"
+	}
+	last := ports[len(ports)-1]
+	if _, err := strconv.ParseUint(last, 10, 32); err == nil {
+		return ports, "-"
+	}
+	return ports[:len(ports)-1], last
 }
 
 // watch runs a request until it ends by itself. On a signal it still waits for what the switch holds.

@@ -72,7 +72,7 @@ func (s *standardService) BmMtActProfAddMember(_ context.Context, cxt int32, nam
 		}
 		return err
 	})
-	return int32(member), err
+	return int32(member), s.loggedProfile(name, err, "added member %d => %s", member, actionName)
 }
 
 func (s *standardService) BmMtActProfModifyMember(_ context.Context, cxt int32, name string, member int32,
@@ -82,12 +82,13 @@ func (s *standardService) BmMtActProfModifyMember(_ context.Context, cxt int32, 
 		if err != nil {
 			return err
 		}
-		return p.ModifyMember(table.Handle(member), action, data)
+		return s.loggedProfile(name, p.ModifyMember(table.Handle(member), action, data), "modified member %d => %s", member, actionName)
 	})
 }
 
 func (s *standardService) BmMtActProfDeleteMember(_ context.Context, cxt int32, name string, member int32) error {
-	return s.onProfile(cxt, name, func(p namedProfile) error { return p.DeleteMember(table.Handle(member)) })
+	err := s.onProfile(cxt, name, func(p namedProfile) error { return p.DeleteMember(table.Handle(member)) })
+	return s.loggedProfile(name, err, "deleted member %d", member)
 }
 
 func (s *standardService) BmMtActProfGetMember(_ context.Context, cxt int32, name string,
@@ -112,19 +113,22 @@ func (s *standardService) BmMtActProfCreateGroup(_ context.Context, cxt int32, n
 		group, err = p.AddGroup()
 		return err
 	})
-	return int32(group), err
+	return int32(group), s.loggedProfile(name, err, "added group %d", group)
 }
 
 func (s *standardService) BmMtActProfDeleteGroup(_ context.Context, cxt int32, name string, group int32) error {
-	return s.onProfile(cxt, name, func(p namedProfile) error { return p.DeleteGroup(table.Handle(group)) })
+	err := s.onProfile(cxt, name, func(p namedProfile) error { return p.DeleteGroup(table.Handle(group)) })
+	return s.loggedProfile(name, err, "deleted group %d", group)
 }
 
 func (s *standardService) BmMtActProfAddMemberToGroup(_ context.Context, cxt int32, name string, member, group int32) error {
-	return s.onProfile(cxt, name, func(p namedProfile) error { return p.AddToGroup(table.Handle(member), table.Handle(group)) })
+	err := s.onProfile(cxt, name, func(p namedProfile) error { return p.AddToGroup(table.Handle(member), table.Handle(group)) })
+	return s.loggedProfile(name, err, "added member %d to group %d", member, group)
 }
 
 func (s *standardService) BmMtActProfRemoveMemberFromGroup(_ context.Context, cxt int32, name string, member, group int32) error {
-	return s.onProfile(cxt, name, func(p namedProfile) error { return p.RemoveFromGroup(table.Handle(member), table.Handle(group)) })
+	err := s.onProfile(cxt, name, func(p namedProfile) error { return p.RemoveFromGroup(table.Handle(member), table.Handle(group)) })
+	return s.loggedProfile(name, err, "removed member %d from group %d", member, group)
 }
 
 func (s *standardService) BmMtActProfGetGroup(_ context.Context, cxt int32, name string,

@@ -7,6 +7,7 @@ import (
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/standard"
+	"github.com/bmx-switch/bmx/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
@@ -73,32 +74,47 @@ func (s *standardService) withTarget(cxt int32, name string, to destination, do 
 
 func (s *standardService) add(cxt int32, name string, params []*standard.BmMatchParam, to destination,
 	options *standard.BmAddEntryOptions) (int32, error) {
-	var handle table.Handle
+	var e table.Entry
 	err := s.withTarget(cxt, name, to, func(t namedTable, target table.Target) error {
 		key, err := readKey(t.Spec, params)
-		if err == nil {
-			handle, err = t.Add(table.Entry{Key: key, Priority: readPriority(options), Target: target})
+		if err != nil {
+			return err
 		}
-		return err
+		e = table.Entry{Key: key, Priority: readPriority(options), Target: target}
+		e.Handle, err = t.Add(e)
+		return s.logged(device.Added, t, e, err)
 	})
-	return int32(handle), err
+	return int32(e.Handle), err
 }
 
 func (s *standardService) modify(cxt int32, name string, entry int32, to destination) error {
-	return s.withTarget(cxt, name, to, func(t namedTable, target table.Target) error { return t.Modify(table.Handle(entry), target) })
+	return s.withTarget(cxt, name, to, func(t namedTable, target table.Target) error {
+		e := table.Entry{Handle: table.Handle(entry), Target: target}
+		return s.logged(device.Modified, t, e, t.Modify(e.Handle, target))
+	})
 }
 
 func (s *standardService) setDefault(cxt int32, name string, to destination) error {
-	return s.withTarget(cxt, name, to, namedTable.SetDefault)
+	return s.withTarget(cxt, name, to, func(t namedTable, target table.Target) error {
+		err := t.SetDefault(target)
+		if err == nil {
+			s.logTable(t, "set the default to "+notation.Target(target))
+		}
+		return err
+	})
 }
 
 func (s *standardService) delete(kind table.TargetKind, cxt int32, name string, entry int32) error {
-	return s.onTableOf(kind, cxt, name, func(t namedTable) error { return t.Delete(table.Handle(entry)) })
+	return s.onTableOf(kind, cxt, name, func(t namedTable) error {
+		e := table.Entry{Handle: table.Handle(entry)}
+		return s.logged(device.Deleted, t, e, t.Delete(e.Handle))
+	})
 }
 
 func (s *standardService) resetDefault(kind table.TargetKind, cxt int32, name string) error {
 	return s.onTableOf(kind, cxt, name, func(t namedTable) error {
 		t.ResetDefault()
+		s.logTable(t, "reset the default")
 		return nil
 	})
 }
@@ -170,11 +186,14 @@ func milliseconds(n int32) time.Duration { return time.Duration(uint32(n)) * tim
 
 func (s *standardService) BmMtClearEntries(_ context.Context, cxt int32, name string, resetDefault bool) error {
 	return s.onTable(cxt, name, func(t namedTable) error {
-		err := t.Clear()
-		if err == nil && resetDefault {
+		if err := t.Clear(); err != nil {
+			return err
+		}
+		if resetDefault {
 			t.ResetDefault()
 		}
-		return err
+		s.logTable(t, "deleted every entry")
+		return nil
 	})
 }
 

@@ -10,10 +10,13 @@ import (
 
 // String returns text with control characters and broken UTF-8 written as Go escapes.
 func String(text string) string {
+	if !strings.ContainsFunc(text, unprintable) {
+		return text
+	}
 	var out strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
-		if strconv.IsPrint(r) && r != utf8.RuneError {
+		if !unprintable(r) {
 			out.WriteString(text[:size])
 		} else {
 			quoted := strconv.Quote(text[:size])
@@ -23,3 +26,5 @@ func String(text string) string {
 	}
 	return out.String()
 }
+
+func unprintable(r rune) bool { return !strconv.IsPrint(r) || r == utf8.RuneError }

@@ -25,6 +25,13 @@ type Event struct {
 	Result string  `json:"result,omitempty"`
 	Fields []Field `json:"fields,omitempty"`
 	Source string  `json:"source,omitempty"` // P4 file and line, where p4c recorded them
+	Entry  *Entry  `json:"entry,omitempty"`  // of a hit; the control side adds it
+}
+
+// Entry is the table entry that a packet hit.
+type Entry struct {
+	Handle uint32 `json:"handle"`
+	Key    string `json:"key"`
 }
 
 // Field is a named value, big-endian in the fewest bytes that hold Width bits.

@@ -138,6 +138,6 @@ func (r *replaying) printTrace(t *engine.Trace) {
 	if t.Inherited > 0 {
 		text.WriteString("a copy goes on:\n")
 	}
-	text.WriteString(ctl.FormatTrace(t))
+	text.WriteString(ctl.FormatTrace(r.sw, t))
 	r.printBehind("#   ", text.String())
 }

@@ -1,4 +1,4 @@
-// Package capture writes what a port receives and sends as a pcap file.
+// Package capture writes what ports receive and send as a pcap or pcapng file.
 package capture
 
 import (
@@ -24,41 +24,53 @@ type Options struct {
 	Snaplen int // 0 for whole packets
 }
 
-// Write writes packets until the count is reached, the tap ends or ctx does, and returns how many.
-// It flushes whenever no packet waits, so that a reader on a pipe is never behind.
-func Write(ctx context.Context, w io.Writer, tap *engine.Capture, o Options) (int, error) {
+func (o Options) snaplen() int {
 	if o.Snaplen <= 0 || o.Snaplen > whole {
-		o.Snaplen = whole
+		return whole
 	}
+	return o.Snaplen
+}
+
+// Write writes packets until the count is reached, the tap ends or ctx does, and returns how many.
+func Write(ctx context.Context, w io.Writer, tap *engine.Capture, o Options) (int, error) {
 	buffer := bufio.NewWriterSize(w, 64<<10)
 	pcap := pcapgo.NewWriter(buffer)
-	if err := pcap.WriteFileHeader(uint32(o.Snaplen), layers.LinkTypeEthernet); err != nil {
+	if err := pcap.WriteFileHeader(uint32(o.snaplen()), layers.LinkTypeEthernet); err != nil {
 		return 0, err
 	}
-	defer context.AfterFunc(ctx, tap.Close)()
-	written := 0
+	return copyPackets(ctx, []Port{{Capture: tap}}, o, buffer.Flush, func(info gopacket.CaptureInfo, p engine.Captured) error {
+		return pcap.WritePacket(info, p.Data)
+	})
+}
+
+// copyPackets flushes whenever no packet waits, so that a reader on a pipe is never behind.
+func copyPackets(ctx context.Context, ports []Port, o Options, flush func() error,
+	write func(gopacket.CaptureInfo, engine.Captured) error) (written int, err error) {
+	for _, port := range ports {
+		defer context.AfterFunc(ctx, port.Close)() // a closed tap still hands over what it holds
+	}
+	source := newMerger(ports)
 	for o.Count <= 0 || written < o.Count {
-		if !tap.Buffered() {
-			if err := buffer.Flush(); err != nil {
+		if !source.fill() {
+			if err := flush(); err != nil {
 				return written, err
 			}
+			if !source.wait() {
+				break
+			}
+			continue
 		}
-		// A closed tap still hands over what it holds, which a cancelled wait would not.
-		packet, err := tap.Next(context.WithoutCancel(ctx))
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return written, err
-		}
+		index, packet := source.take()
 		if packet.Out && !o.Out || !packet.Out && !o.In {
 			continue
 		}
-		data := packet.Data[:min(len(packet.Data), o.Snaplen)]
-		info := gopacket.CaptureInfo{Timestamp: packet.Time, CaptureLength: len(data), Length: len(packet.Data)}
-		if err := pcap.WritePacket(info, data); err != nil {
+		length := len(packet.Data)
+		packet.Data = packet.Data[:min(length, o.snaplen())]
+		info := gopacket.CaptureInfo{Timestamp: packet.Time, CaptureLength: len(packet.Data), Length: length, InterfaceIndex: index}
+		if err := write(info, packet); err != nil {
 			return written, err
 		}
 		written++
 	}
-	return written, buffer.Flush()
+	return written, flush()
 }

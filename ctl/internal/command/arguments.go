@@ -45,6 +45,9 @@ func lookUp[T any](s *Session, name string, in func(*device.Program, string) (T,
 }
 
 func (s *Session) table(name string) (*table.Table, error) {
+	if s.standIn != nil {
+		return s.standIn, nil
+	}
 	return lookUp(s, name, (*device.Program).Table)
 }
 
@@ -64,7 +67,7 @@ func (s *Session) tableAction(tableName, actionName string) (*table.Table, *prog
 	if err != nil {
 		return nil, nil, err
 	}
-	t, err := p.Table(tableName)
+	t, err := s.table(tableName)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -20,7 +20,8 @@ type Command struct {
 	Summary string
 	Added   bool // bmv2 does not have it
 
-	least, most int // arguments; most is many for no limit
+	least, most int  // arguments; most is many for no limit
+	logged      bool // it writes to a table or an action profile
 	run         func(*Session, []string) error
 }
 
@@ -36,7 +37,7 @@ type Topic struct {
 // Topics returns the command table.
 func Topics() []Topic {
 	return []Topic{
-		programTopic(), tableTopic(), indirectTopic(), profileTopic(), externTopic(), hashTopic(),
+		programTopic(), tableTopic(), byKeyTopic(), indirectTopic(), profileTopic(), externTopic(), hashTopic(),
 		replicationTopic(), queueTopic(), portTopic(), switchTopic(), helpTopic(),
 	}
 }

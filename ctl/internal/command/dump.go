@@ -66,22 +66,11 @@ func tableDumpEntry(s *Session, args []string) error {
 }
 
 func tableDumpEntryFromKey(s *Session, args []string) error {
-	t, err := s.table(args[0])
+	t, wanted, err := s.keyOnly(args)
 	if err != nil {
 		return err
 	}
-	words, priority, err := cutPriority(t.Spec, args[1:])
-	if err != nil {
-		return err
-	}
-	if err := checkKeyCount(t.Spec, args[0], words); err != nil {
-		return err
-	}
-	key, err := s.key(t.Spec, words)
-	if err != nil {
-		return err
-	}
-	entry, err := t.Find(key, priority)
+	entry, err := t.Find(wanted.Key, wanted.Priority)
 	if err != nil {
 		return err
 	}

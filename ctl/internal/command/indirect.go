@@ -3,6 +3,7 @@ package command
 import (
 	"slices"
 
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
@@ -13,16 +14,16 @@ func indirectTopic() Topic {
 			"the profile through its table, to change it, refuse a profile that several tables share.",
 		Commands: []Command{
 			{Name: "table_indirect_add", Args: "TABLE KEY... => MEMBER [PRIORITY]", least: 2, most: many,
-				run: indirectAdd(table.ToMember), Summary: "Add an entry that leads to a member."},
+				run: indirectAdd(table.ToMember), logged: true, Summary: "Add an entry that leads to a member."},
 			{Name: "table_indirect_add_with_group", Args: "TABLE KEY... => GROUP [PRIORITY]", least: 2, most: many,
-				run: indirectAdd(table.ToGroup), Summary: "Add an entry that leads to a group."},
-			{Name: "table_indirect_delete", Args: "TABLE HANDLE", least: 2, most: 2, run: indirectDelete,
+				run: indirectAdd(table.ToGroup), logged: true, Summary: "Add an entry that leads to a group."},
+			{Name: "table_indirect_delete", Args: "TABLE HANDLE", least: 2, most: 2, run: indirectDelete, logged: true,
 				Summary: "Delete an entry."},
 			{Name: "table_indirect_set_default", Args: "TABLE MEMBER", least: 2, most: 2,
-				run: indirectSetDefault(table.ToMember), Summary: "Send misses to a member."},
+				run: indirectSetDefault(table.ToMember), logged: true, Summary: "Send misses to a member."},
 			{Name: "table_indirect_set_default_with_group", Args: "TABLE GROUP", least: 2, most: 2,
-				run: indirectSetDefault(table.ToGroup), Summary: "Send misses to a group."},
-			{Name: "table_indirect_reset_default", Args: "TABLE", least: 1, most: 1, run: indirectResetDefault,
+				run: indirectSetDefault(table.ToGroup), logged: true, Summary: "Send misses to a group."},
+			{Name: "table_indirect_reset_default", Args: "TABLE", least: 1, most: 1, run: indirectResetDefault, logged: true,
 				Summary: "Remove the default."},
 			throughTable("table_indirect_create_member", "act_prof_create_member", table.ToMember, true),
 			throughTable("table_indirect_modify_member", "act_prof_modify_member", table.ToMember, true),
@@ -53,34 +54,41 @@ func (s *Session) indirectTable(name string, kind table.TargetKind) (*table.Tabl
 	return t, nil
 }
 
+// indirectEntry reads KEY... => HANDLE [PRIORITY] for the table with that name.
+func (s *Session) indirectEntry(kind table.TargetKind, name string, args []string) (_ *table.Table, e table.Entry, _ error) {
+	t, err := s.indirectTable(name, kind)
+	if err != nil {
+		return nil, e, err
+	}
+	words, priority, err := cutPriority(t.Spec, args)
+	if err != nil {
+		return nil, e, err
+	}
+	keyWords, rest := cutArrow(t.Spec, words)
+	if len(rest) != 1 {
+		return nil, e, refuse("Invalid arguments, could not find handle",
+			"the key must be followed by =>, one handle and, in a ternary or range table, a priority")
+	}
+	handle, err := number32(rest[0], "handle")
+	if err != nil {
+		return nil, e, err
+	}
+	if err := checkKeyCount(t.Spec, name, keyWords); err != nil {
+		return nil, e, err
+	}
+	e.Priority, e.Target = priority, table.Target{Kind: kind, Handle: handle}
+	e.Key, err = s.key(t.Spec, keyWords)
+	return t, e, err
+}
+
 func indirectAdd(kind table.TargetKind) func(*Session, []string) error {
 	return func(s *Session, args []string) error {
-		t, err := s.indirectTable(args[0], kind)
+		t, e, err := s.indirectEntry(kind, args[0], args[1:])
 		if err != nil {
 			return err
 		}
-		words, priority, err := cutPriority(t.Spec, args[1:])
-		if err != nil {
-			return err
-		}
-		keyWords, rest := cutArrow(t.Spec, words)
-		if len(rest) != 1 {
-			return refuse("Invalid arguments, could not find handle",
-				"the key must be followed by =>, one handle and, in a ternary or range table, a priority")
-		}
-		handle, err := number32(rest[0], "handle")
-		if err != nil {
-			return err
-		}
-		if err := checkKeyCount(t.Spec, args[0], keyWords); err != nil {
-			return err
-		}
-		key, err := s.key(t.Spec, keyWords)
-		if err != nil {
-			return err
-		}
-		s.write("Adding entry to indirect match table ", t.Spec.Name, "\n")
-		return s.add(t, table.Entry{Key: key, Priority: priority, Target: table.Target{Kind: kind, Handle: handle}})
+		s.write("Adding entry to indirect match table ", printable.String(t.Spec.Name), "\n")
+		return s.add(t, e)
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"unicode/utf8"
 
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
@@ -109,14 +108,4 @@ func showDrops(s *Session, _ []string) error {
 	}
 	s.result = drops
 	return nil
-}
-
-func (s *Session) printColumns(rows [][]any) {
-	var text strings.Builder
-	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		fmt.Fprintf(columns, strings.Repeat("%v\t", len(row)-1)+"%v\n", row...)
-	}
-	_ = columns.Flush() // a Builder takes everything
-	s.write(text.String())
 }

@@ -15,6 +15,9 @@ func programTopic() Topic {
 			{Name: "show_tables", run: showTables, Summary: "List the tables with their keys."},
 			{Name: "show_actions", run: showActions, Summary: "List the actions with their parameters."},
 			{Name: "show_pvs", run: showValueSets, Summary: "List the parser's value sets."},
+			{Name: "show_counters", run: showCounters, Added: true, Summary: "List the counters with their sizes and totals."},
+			{Name: "show_meters", run: showMeters, Added: true, Summary: "List the meters, and how many of each array have rates."},
+			{Name: "show_registers", run: showRegisters, Added: true, Summary: "List the registers with their sizes and widths."},
 			{Name: "table_info", Args: "TABLE", least: 1, most: 1, run: tableInfo, Summary: "Print a table's key and actions."},
 			{Name: "table_show_actions", Args: "TABLE", least: 1, most: 1, run: tableShowActions, Summary: "List a table's actions."},
 		},
@@ -98,7 +101,7 @@ func (s *Session) describeTable(t *program.Table) object {
 	if t.Profile != nil {
 		profile, result["profile"] = t.Profile.Name, t.Profile.Name
 	}
-	s.printf("%-30s [implementation=%s, mk=%s]", t.Name, profile, strings.Join(words, ",\t"))
+	s.printf("%-30s [implementation=%s, mk=%s]", t.Name, profile, tabbed(words))
 	return result
 }
 
@@ -111,7 +114,7 @@ func (s *Session) describeActions(actions *names.Index[*program.Action]) []objec
 			words[i] = fmt.Sprintf("%s(%d)", param.Name, param.Width)
 			params[i] = object{"name": param.Name, "width": param.Width}
 		}
-		s.printf("%-30s [%s]", name, strings.Join(words, ",\t"))
+		s.printf("%-30s [%s]", name, tabbed(words))
 		result = append(result, object{"name": name, "parameters": params})
 	}
 	return result

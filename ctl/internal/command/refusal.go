@@ -7,6 +7,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/names"
 	"github.com/bmx-switch/bmx/internal/extern"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
@@ -43,6 +44,7 @@ func tableRefusal(code table.Code, format string, args ...any) *Refusal {
 // classify gives any error of a command the reply that bmv2 has for it.
 func classify(c *Command, err error) *Refusal {
 	r := replyFor(c, err)
+	r.Reply = printable.String(r.Reply)
 	r.cause = fmt.Errorf("%s: %w", c.Name, r.cause)
 	return r
 }

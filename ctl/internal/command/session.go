@@ -12,11 +12,16 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/rights"
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/table"
 )
 
 // flushAt is how much of its replies a session gathers before it writes them.
 const flushAt = 64 << 10
+
+// front is what the log calls this way in.
+const front = "command"
 
 // Session runs one client's commands, one after the other.
 type Session struct {
@@ -30,7 +35,8 @@ type Session struct {
 	writeErr error
 	edit     device.Edit // while editing
 	editing  bool
-	result   any // what the running command has to say in JSON
+	standIn  *table.Table // while apply reads a line, what stands for the table that the line names
+	result   any          // what the running command has to say in JSON
 
 	// Reused from line to line, so that a long load makes no garbage.
 	words   []string
@@ -79,7 +85,11 @@ func (s *Session) run(c *Command, args []string) error {
 	return s.device.Edit(func(e device.Edit) error {
 		s.edit, s.editing = e, true
 		defer func() { s.editing = false }()
-		return c.run(s, args)
+		err := c.run(s, args)
+		if err == nil && c.logged {
+			s.device.LogWrite(front, func() string { return strings.Join(s.words, " ") })
+		}
+		return err
 	})
 }
 
@@ -129,12 +139,30 @@ func (s *Session) spill() {
 func (s *Session) wantsText() bool { return s.Format == ctlwire.Text }
 func (s *Session) wantsJSON() bool { return s.Format == ctlwire.JSON }
 
-// printf adds a line to a text reply.
+// printf adds a line to a text reply. It escapes the strings among its arguments, since names come
+// from the program and could otherwise steer the reader's terminal.
 func (s *Session) printf(format string, args ...any) {
-	if s.wantsText() {
-		s.pending = append(fmt.Appendf(s.pending, format, args...), '\n')
-		s.spill()
+	if !s.wantsText() {
+		return
 	}
+	for i, arg := range args {
+		if text, ok := arg.(string); ok {
+			args[i] = printable.String(text)
+		}
+	}
+	s.pending = append(fmt.Appendf(s.pending, format, args...), '\n')
+	s.spill()
+}
+
+// tabbed is a list for printf, with bmv2's comma and tab between its items.
+type tabbed []string
+
+func (t tabbed) String() string {
+	items := make([]string, len(t))
+	for i, item := range t {
+		items[i] = printable.String(item)
+	}
+	return strings.Join(items, ",\t")
 }
 
 // write adds pieces to a text reply. It is printf for the commands that loads are made of.

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"os"
 
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
@@ -24,7 +25,7 @@ func switchTopic() Topic {
 			{Name: ctlwire.SaveState, Args: "FILE", least: 1, most: 1, run: saveState, Summary: "Save the state, for --restore-state."},
 			{Name: "reset_state", run: resetState,
 				Summary: "Reset tables, profiles, counters, meters, registers and multicast."},
-			{Name: "switch_info", run: switchInfo, Summary: "Print the device id and the addresses."},
+			{Name: "switch_info", run: switchInfo, Summary: "Print the device id, the addresses, the program, the version and the process."},
 			{Name: "get_time_elapsed", most: many, run: timeElapsed, Summary: "Print the microseconds since the switch started."},
 			{Name: "get_time_since_epoch", most: many, run: timeSinceEpoch, Summary: "Print the microseconds since 1970."},
 		},
@@ -80,10 +81,15 @@ func switchInfo(s *Session, _ []string) error {
 	s.printf(row, "debugger_socket", "None")
 	result := object{
 		"device_id": c.DeviceID, "thrift_port": c.ThriftPort, "notifications_socket": c.NotificationsAddr,
-		"workers": s.device.Engine().Workers(), "lost_events": s.device.LostEvents(),
+		"workers": s.device.Engine().Workers(), "lost_events": s.device.LostEvents(), "version": c.Version, "pid": os.Getpid(),
 	}
 	if p, err := s.device.Running(); err == nil {
 		result["program"], result["architecture"] = p.Program.Name, p.Architecture()
+	}
+	for _, name := range []string{"program", "architecture", "version", "pid"} {
+		if value := result[name]; value != nil && value != "" {
+			s.printf(row, name, value)
+		}
 	}
 	s.result = result
 	return nil

@@ -14,22 +14,24 @@ func tableTopic() Topic {
 			"optional), `START->END` (range), or 0 or 1 (valid). A prefix length counts from the top of the field's " +
 			"bytes. Entries of ternary and range tables end with a PRIORITY, and the lowest wins.",
 		Commands: []Command{
-			{Name: "table_add", Args: "TABLE ACTION KEY... => PARAMETER... [PRIORITY]", least: 3, most: many, run: tableAdd,
+			{Name: "table_add", Args: "TABLE ACTION KEY... => PARAMETER... [PRIORITY]", least: 3, most: many, run: tableAdd, logged: true,
 				Summary: "Add an entry, and print its handle."},
-			{Name: "table_modify", Args: "TABLE ACTION HANDLE [=>] PARAMETER...", least: 3, most: many, run: tableModify,
+			{Name: "table_modify", Args: "TABLE ACTION HANDLE [=>] PARAMETER...", least: 3, most: many, run: tableModify, logged: true,
 				Summary: "Change an entry's action and parameters."},
-			{Name: "table_delete", Args: "TABLE HANDLE", least: 2, most: 2, run: tableDelete,
+			{Name: "table_delete", Args: "TABLE HANDLE", least: 2, most: 2, run: tableDelete, logged: true,
 				Summary: "Delete an entry."},
-			{Name: "table_clear", Args: "TABLE", least: 1, most: 1, run: tableClear,
+			{Name: "table_clear", Args: "TABLE", least: 1, most: 1, run: tableClear, logged: true,
 				Summary: "Delete every entry, and keep the default."},
-			{Name: "table_set_default", Args: "TABLE ACTION PARAMETER...", least: 2, most: many, run: tableSetDefault,
+			{Name: "table_set_default", Args: "TABLE ACTION PARAMETER...", least: 2, most: many, run: tableSetDefault, logged: true,
 				Summary: "Set what a miss does."},
-			{Name: "table_reset_default", Args: "TABLE", least: 1, most: 1, run: tableResetDefault,
+			{Name: "table_reset_default", Args: "TABLE", least: 1, most: 1, run: tableResetDefault, logged: true,
 				Summary: "Go back to the program's default."},
-			{Name: "table_set_timeout", Args: "TABLE HANDLE MILLISECONDS", least: 3, most: 3, run: tableSetTimeout,
+			{Name: "table_set_timeout", Args: "TABLE HANDLE MILLISECONDS", least: 3, most: 3, run: tableSetTimeout, logged: true,
 				Summary: "Tell controllers when the entry has had no hit for that long."},
 			{Name: "table_num_entries", Args: "TABLE", least: 1, most: 1, run: tableNumEntries,
 				Summary: "Print the number of entries."},
+			{Name: "table_show", Args: "TABLE", least: 1, most: 1, run: tableShow, Added: true,
+				Summary: "Print one row for each entry, with its hits if the table has a direct counter."},
 			{Name: "table_dump", Args: "TABLE", least: 1, most: 1, run: tableDump,
 				Summary: "Print the entries, the action profile and the default."},
 			{Name: "table_dump_entry", Args: "TABLE HANDLE", least: 2, most: 2, run: tableDumpEntry,
@@ -40,35 +42,41 @@ func tableTopic() Topic {
 	}
 }
 
-func tableAdd(s *Session, args []string) error {
+// entry reads table_add's arguments.
+func (s *Session) entry(args []string) (_ *table.Table, e table.Entry, _ error) {
 	t, action, err := s.tableAction(args[0], args[1])
 	if err != nil {
-		return err
+		return nil, e, err
 	}
 	words, priority, err := cutPriority(t.Spec, args[2:])
 	if err != nil {
-		return err
+		return nil, e, err
 	}
 	keyWords, paramWords := cutArrow(t.Spec, words)
 	if err := checkKeyCount(t.Spec, args[0], keyWords); err != nil {
-		return err
+		return nil, e, err
 	}
 	if len(words) < len(args[2:]) && len(paramWords)+1 == len(action.Params) {
-		return refuse(fmt.Sprintf("Action %s needs %d parameters", action.Name, len(action.Params)),
+		return nil, e, refuse(fmt.Sprintf("Action %s needs %d parameters", action.Name, len(action.Params)),
 			"table %s needs a priority after the %s of action %s", t.Spec.Name, plural(len(action.Params), "parameter"), action.Name)
 	}
-	data, err := s.actionData(action, paramWords)
-	if err != nil {
-		return err
+	e.Priority, e.Action = priority, action
+	if e.Data, err = s.actionData(action, paramWords); err != nil {
+		return nil, e, err
 	}
-	key, err := s.key(t.Spec, keyWords)
+	e.Key, err = s.key(t.Spec, keyWords)
+	return t, e, err
+}
+
+func tableAdd(s *Session, args []string) error {
+	t, e, err := s.entry(args)
 	if err != nil {
 		return err
 	}
 	s.write("Adding entry to ", string(t.Spec.Kind), " match table ", args[0], "\n")
-	s.echoKey(t.Spec, key)
-	s.echoAction(args[1], data)
-	return s.add(t, table.Entry{Key: key, Priority: priority, Target: table.Target{Action: action, Data: data}})
+	s.echoKey(t.Spec, e.Key)
+	s.echoAction(args[1], e.Data)
+	return s.add(t, e)
 }
 
 func (s *Session) add(t *table.Table, entry table.Entry) error {

@@ -1,6 +1,7 @@
 package ctlwire
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -11,6 +12,7 @@ const (
 	LoadProgram = "load_new_config_file"
 	SaveProgram = "write_config_to_file"
 	SaveState   = "serialize_state"
+	Apply       = "apply"
 	Shell       = "shell"
 )
 
@@ -19,7 +21,7 @@ const (
 func Split(dst []string, line string) []string {
 	hashed := strings.IndexByte(line, '#') >= 0
 	word, line := NextWord(line)
-	paths := word == LoadProgram || word == SaveProgram || word == SaveState
+	paths := word == LoadProgram || word == SaveProgram || word == SaveState || word == Apply
 	switch {
 	case strings.HasPrefix(word, "?"):
 		dst, word = append(dst, "help"), word[1:]
@@ -41,6 +43,15 @@ func Split(dst []string, line string) []string {
 		}
 	}
 	return dst
+}
+
+// DryRun is the argument with which Apply changes nothing.
+const DryRun = "--dry-run"
+
+// ApplyArguments reads the words after Apply.
+func ApplyArguments(args []string) (path string, dryRun bool) {
+	words := slices.DeleteFunc(slices.Clone(args), func(word string) bool { return word == DryRun })
+	return strings.Join(words, " "), len(words) < len(args)
 }
 
 // NextWord returns the first word of the text, and what follows it.

@@ -46,14 +46,14 @@ type Reply[T any] struct {
 
 // Trace asks for the steps of the next packets that match.
 type Trace struct {
-	Filter []string `json:"filter,omitempty"` // port=N and FIELD=VALUE; all must hold
+	Filter []string `json:"filter,omitempty"` // terms such as port=N and FIELD=VALUE; all must hold
 	Count  int      `json:"count,omitempty"`  // 0 for no end
 	Format Format   `json:"format,omitempty"`
 }
 
-// Capture asks for a port's packets, as a pcap file in Data frames.
+// Capture asks for packets, as a pcap file or for several ports a pcapng file, in Data frames.
 type Capture struct {
-	Port    string `json:"port"` // its number or its interface
+	Port    string `json:"port"` // a number or an interface, several of them with commas, or "all"
 	In      bool   `json:"in"`
 	Out     bool   `json:"out"`
 	Count   int    `json:"count,omitempty"`   // 0 for no end

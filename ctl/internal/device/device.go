@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/internal/throttle"
 	"github.com/bmx-switch/bmx/tm"
 )
 
@@ -22,6 +23,8 @@ type Config struct {
 	OpenPort          func(name string) (engine.Port, error)
 	PortNames         map[uint32]string
 	ClientFiles       *os.Root
+	Version           string
+	Log               func(front, text string)
 }
 
 // Device is a switch under control.
@@ -40,6 +43,7 @@ type Device struct {
 
 	portNames sync.Map // a namedPort by its number
 
+	writes      *throttle.Gate // of the log
 	events      hub
 	unwatch     func()
 	sweeper     sweeper
@@ -58,6 +62,7 @@ func New(sw *engine.Switch, c Config) *Device {
 			d.portNames.Store(number, namedPort{name, port})
 		}
 	}
+	d.writes = throttle.New(writesPerSecond, d.logSkippedWrites)
 	d.startSweeper()
 	return d
 }
@@ -70,6 +75,7 @@ func (d *Device) Close() {
 		<-d.sweeper.stopped
 		d.recordings.Wait()
 		d.events.close()
+		d.writes.Flush()
 		d.swapping.Lock()
 		defer d.swapping.Unlock()
 		d.discardStaged()

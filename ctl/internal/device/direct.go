@@ -45,6 +45,24 @@ func (c Counter) Read(index int) (count extern.Count, err error) {
 	return count, err
 }
 
+// Total returns the sum of all the counters.
+func (c Counter) Total() (total extern.Count) {
+	add := func(_ table.Handle, count extern.Count) {
+		total.Packets += count.Packets
+		total.Bytes += count.Bytes
+	}
+	switch {
+	case c.Array != nil:
+		for i := range c.Array.Size() {
+			count, _ := c.Array.Read(i) // the index is in range
+			add(0, count)
+		}
+	case c.Table != nil:
+		c.Table.Counts(add)
+	}
+	return total
+}
+
 // Write sets a counter.
 func (c Counter) Write(index int, count extern.Count) error {
 	if c.Array != nil {

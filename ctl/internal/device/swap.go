@@ -138,6 +138,7 @@ func (d *Device) swapTo(p *Program) error {
 		return err
 	}
 	d.running.Store(p)
+	d.logProgram(p)
 	d.followDigests()
 	d.events.publish(SwapCompleted)
 	return nil

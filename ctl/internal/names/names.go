@@ -61,7 +61,7 @@ func (x *Index[T]) Find(name string) (T, error) {
 	err := &Error{Kind: x.kind, Name: name, Ambiguous: len(e.fits) > 1}
 	if err.Ambiguous {
 		err.Choices = slices.Sorted(slices.Values(e.fits))
-	} else if near := nearest(name, x.Spellings()); near != "" {
+	} else if near := Nearest(name, x.Spellings()); near != "" {
 		err.Choices = []string{near}
 	}
 	return e.object, err
@@ -113,8 +113,8 @@ func Quote(word string) string {
 	return fmt.Sprintf("%q", word)
 }
 
-// nearest returns the choice that word is most likely a slip for, or nothing.
-func nearest(word string, choices []string) string {
+// Nearest returns the choice that word is most likely a slip for, or nothing.
+func Nearest(word string, choices []string) string {
 	if len(word) > longest {
 		return ""
 	}
@@ -131,7 +131,8 @@ func nearest(word string, choices []string) string {
 // farthest is the most slips that one word is thought to have.
 const farthest = 3
 
-// distance counts slips. Two letters that changed places are one, and a name cut short is two.
+// distance counts slips. Two letters that changed places are one, a name cut short is two, and
+// one that goes on, such as dstAddr for dst, is as far as a slip can be.
 func distance(word, name string) int {
 	d := farthest + 2
 	if gap := len(name) - len(word); max(gap, -gap) <= farthest {
@@ -142,6 +143,9 @@ func distance(word, name string) int {
 	}
 	if len(word) > 3 && strings.Contains(name, word) {
 		return min(d, 2)
+	}
+	if len(name) > 2 && strings.HasPrefix(word, name) {
+		return min(d, farthest)
 	}
 	return d
 }

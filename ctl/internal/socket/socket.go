@@ -95,7 +95,7 @@ func (c *client) next() error {
 	case ctlwire.KindLines:
 		err = c.run(string(payload))
 	case ctlwire.KindComplete:
-		err = c.conn.Write(ctlwire.KindOutput, []byte(strings.Join(command.Complete(c.device, string(payload)), "\n")))
+		err = c.conn.Write(ctlwire.KindOutput, []byte(strings.Join(c.complete(string(payload)), "\n")))
 	case ctlwire.KindTrace, ctlwire.KindCapture:
 		return c.watch(kind, payload)
 	default:

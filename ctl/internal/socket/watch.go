@@ -6,9 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/bmx-switch/bmx/ctl/internal/capture"
+	"github.com/bmx-switch/bmx/ctl/internal/command"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/literal"
 	"github.com/bmx-switch/bmx/ctl/internal/names"
@@ -78,6 +81,11 @@ func (c *client) trace(ctx context.Context, request ctlwire.Trace) error {
 	if err := tap.Write(ctx, c.conn.Writer(ctlwire.KindOutput)); err != nil {
 		return err
 	}
+	if skipped := tap.Skipped(); skipped > 0 {
+		if err := c.note("%d packets were skipped, since a trace examines %d a second", skipped, traceRate); err != nil {
+			return err
+		}
+	}
 	if lost := tap.Lost(); lost > 0 && request.Count == 0 {
 		return c.note("%d more traces came too fast to be shown; narrow the filter", lost)
 	}
@@ -85,24 +93,77 @@ func (c *client) trace(ctx context.Context, request ctlwire.Trace) error {
 }
 
 func (c *client) capture(ctx context.Context, request ctlwire.Capture) error {
-	port, err := findPort(c.device.Engine(), request.Port)
+	ports, several, err := findPorts(c.device.Engine(), request.Port)
 	if err != nil {
 		return err
 	}
-	tap, err := c.device.Engine().Capture(port.Number)
-	if err != nil {
-		return err
+	var taps []capture.Port
+	var described []string
+	for _, port := range ports {
+		tap, err := c.device.Engine().Capture(port.Number)
+		if err != nil {
+			return err
+		}
+		defer tap.Close()
+		taps = append(taps, capture.Port{Capture: tap, Number: port.Number, Name: port.Name})
+		described = append(described, fmt.Sprintf("port %d (%s)", port.Number, port.Name))
 	}
-	defer tap.Close()
-	if err := c.note("capturing on port %d (%s); Ctrl-C stops", port.Number, port.Name); err != nil {
+	if err := c.note("capturing on %s; Ctrl-C stops", strings.Join(described, ", ")); err != nil {
 		return err
 	}
 	options := capture.Options{In: request.In, Out: request.Out, Count: request.Count, Snaplen: request.Snaplen}
-	written, err := capture.Write(ctx, c.conn.Writer(ctlwire.KindData), tap, options)
+	var written int
+	if several {
+		written, err = capture.WritePorts(ctx, c.conn.Writer(ctlwire.KindData), taps, options)
+	} else {
+		written, err = capture.Write(ctx, c.conn.Writer(ctlwire.KindData), taps[0].Capture, options)
+	}
 	if err != nil {
 		return err
 	}
-	return c.note("%d packets captured, %d missed", written, tap.Lost())
+	missed := uint64(0)
+	for _, tap := range taps {
+		missed += tap.Lost()
+	}
+	return c.note("%d packets captured, %d missed", written, missed)
+}
+
+// findPorts takes one port, a list with commas, or "all". It reports whether that was a way to name several.
+func findPorts(sw *engine.Switch, text string) (ports []engine.PortStatus, several bool, err error) {
+	if port, err := findPort(sw, text); err == nil {
+		return []engine.PortStatus{port}, false, nil
+	}
+	if all := sw.Ports(); text == "all" && len(all) > 0 {
+		return all, true, nil
+	}
+	for word := range strings.SplitSeq(text, ",") {
+		port, err := findPort(sw, strings.TrimSpace(word))
+		if err != nil {
+			return nil, false, err
+		}
+		if !slices.ContainsFunc(ports, func(p engine.PortStatus) bool { return p.Number == port.Number }) {
+			ports = append(ports, port)
+		}
+	}
+	return ports, true, nil
+}
+
+// complete returns what the last word of a line could become. Traces and captures are not commands.
+func (c *client) complete(line string) (choices []string) {
+	switch first, _ := ctlwire.NextWord(line); {
+	case first == "trace" && first != line:
+		if p, err := c.device.Running(); err == nil {
+			choices = tracing.Terms(p.Program)
+		}
+	case first == "capture" && first != line:
+		choices = []string{"all"}
+		for _, port := range c.device.Engine().Ports() {
+			choices = append(choices, fmt.Sprint(port.Number), port.Name)
+		}
+	default:
+		choices = command.Complete(c.device, line)
+	}
+	return choices
 }
 
 // findPort takes a port's number or its interface's name.

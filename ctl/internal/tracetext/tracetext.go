@@ -4,13 +4,10 @@ package tracetext
 import (
 	"fmt"
 	"io"
-	"math/big"
-	"net"
-	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/bmx-switch/bmx/internal/notation"
 	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/trace"
 )
@@ -49,6 +46,9 @@ func Line(e trace.Event) string {
 		text = "    if " + e.Name + ": " + e.Result
 	case trace.Table:
 		text = "    table " + e.Name + fields(" [", "", e.Fields, "]") + ": " + e.Result
+		if e.Entry != nil {
+			text += fmt.Sprintf(" entry %d [%s]", e.Entry.Handle, e.Entry.Key)
+		}
 	case trace.Action:
 		text = "      action " + e.Name + "(" + fields("", "", e.Fields, "") + ")"
 	case trace.Set:
@@ -85,29 +85,7 @@ func fields(before, prefix string, list []trace.Field, after string) string {
 	}
 	words := make([]string, len(list))
 	for i, f := range list {
-		words[i] = strings.TrimPrefix(f.Name, prefix) + "=" + Value(f)
+		words[i] = strings.TrimPrefix(f.Name, prefix) + "=" + notation.Value(f.Name, f.Width, f.Value)
 	}
 	return before + strings.Join(words, " ") + after
-}
-
-// The JSON has no types, so a field's width and the end of its name are all that mark an address.
-var (
-	addressName = regexp.MustCompile(`(?i)(addr|address|src|dst|source|destination|mac|ip|ipv[46]|[st][ph]a|hop)$`)
-	hexName     = regexp.MustCompile(`(?i)(type|checksum|csum|flags|mask)$`)
-)
-
-// Value writes a field's value in a form that commands take.
-func Value(f trace.Field) string {
-	if addressName.MatchString(f.Name) && f.Width == 8*len(f.Value) {
-		if address, ok := netip.AddrFromSlice(f.Value); ok {
-			return address.String()
-		}
-		if f.Width == 48 {
-			return net.HardwareAddr(f.Value).String()
-		}
-	}
-	if f.Width > 64 || f.Width >= 8 && f.Width <= 16 && hexName.MatchString(f.Name) {
-		return fmt.Sprintf("0x%x", f.Value)
-	}
-	return new(big.Int).SetBytes(f.Value).String()
 }

@@ -2,6 +2,7 @@ package tracing
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -15,8 +16,8 @@ import (
 
 // Filter chooses packets. Its zero value takes all.
 type Filter struct {
-	ports  []uint32 // any of them
-	fields []test   // all of them
+	ports  []uint32                 // any of them
+	events []func(trace.Event) bool // each holds for some event
 }
 
 type test struct {
@@ -24,53 +25,50 @@ type test struct {
 	value, mask         []byte
 }
 
-// ParseFilter reads terms of the forms port=N, FIELD=VALUE, FIELD=VALUE/LENGTH and FIELD=VALUE&&&MASK.
+// ParseFilter reads terms of the forms port=N, FIELD=VALUE, FIELD=VALUE/LENGTH and FIELD=VALUE&&&MASK,
+// and the outcomes dropped[=REASON], sent[=PORT], hit=TABLE and miss=TABLE.
 func ParseFilter(p *program.Program, terms []string) (f Filter, err error) {
 	fields := indexFields(p)
 	for _, term := range terms {
-		name, value, ok := strings.Cut(term, "=")
-		value = strings.TrimPrefix(value, "=")
-		if !ok {
-			return f, fmt.Errorf("filter %s: write port=N or FIELD=VALUE", names.Quote(term))
-		}
-		if name == "port" || name == "ingress_port" || name == "standard_metadata.ingress_port" {
-			port, ok := literal.Count(value)
-			if !ok || port > math.MaxUint32 {
-				return f, fmt.Errorf("filter %s: that is not a port number", names.Quote(term))
-			}
-			f.ports = append(f.ports, uint32(port))
-			continue
-		}
-		t, err := parseTest(fields, name, value)
-		if err != nil {
+		if err := f.add(p, fields, term); err != nil {
 			return f, fmt.Errorf("filter %s: %w", names.Quote(term), err)
 		}
-		f.fields = append(f.fields, t)
 	}
 	return f, nil
 }
 
-func indexFields(p *program.Program) *names.Index[program.FieldRef] {
-	fields := names.NewIndex[program.FieldRef]("field")
-	for _, header := range p.Headers {
-		for _, field := range header.Type.Fields {
-			ref := program.FieldRef{Header: header, Field: field}
-			fields.Add(ref.String(), ref)
-		}
+func (f *Filter) add(p *program.Program, fields *names.Index[program.FieldRef], term string) error {
+	name, value, hasValue := strings.Cut(term, "=")
+	value = strings.TrimPrefix(value, "=")
+	if name == "port" || name == "ingress_port" || name == "standard_metadata.ingress_port" {
+		port, err := parsePort(value)
+		f.ports = append(f.ports, port)
+		return err
 	}
-	return fields
+	// A program's own field called hit or sent goes before the outcome.
+	t, err := parseTest(fields, name, value)
+	holds := t.holds
+	switch outcome, isOutcome := outcomes[name]; {
+	case err == nil:
+	case isOutcome:
+		holds, err = outcome(p, value)
+	case !hasValue:
+		err = errors.New("write port=N, FIELD=VALUE, dropped[=REASON], sent[=PORT], hit=TABLE or miss=TABLE")
+	}
+	f.events = append(f.events, holds)
+	return err
+}
+
+func parsePort(text string) (uint32, error) {
+	port, ok := literal.Count(text)
+	if !ok || port > math.MaxUint32 {
+		return 0, errors.New("that is not a port number")
+	}
+	return uint32(port), nil
 }
 
 func parseTest(fields *names.Index[program.FieldRef], name, text string) (test, error) {
-	ref, err := fields.Find(name)
-	// The P4 source says hdr.ipv4.dst and meta.vrf where the JSON says ipv4.dst and scalars.meta_t.vrf.
-	if _, inner, _ := strings.Cut(name, "."); err != nil {
-		if strings.Contains(inner, ".") {
-			ref, err = fields.Find(inner)
-		} else if found, missing := fields.Find(inner); missing == nil && found.Header.Metadata {
-			ref, err = found, nil
-		}
-	}
+	ref, err := findField(fields, name)
 	if err != nil {
 		return test{}, err
 	}
@@ -106,16 +104,16 @@ func (f Filter) takesPort(port uint32, _ []byte) bool {
 	return len(f.ports) == 0 || slices.Contains(f.ports, port)
 }
 
-// takes reports whether each field had its value at some step: as parsed, set, matched or emitted.
 func (f Filter) takes(events []trace.Event) bool {
-	for _, t := range f.fields {
-		if !slices.ContainsFunc(events, t.holds) {
+	for _, holds := range f.events {
+		if !slices.ContainsFunc(events, holds) {
 			return false
 		}
 	}
 	return true
 }
 
+// holds reports whether the field has its value in the event: as parsed, set, matched or emitted.
 func (t test) holds(e trace.Event) bool {
 	return e.Kind != trace.Action && slices.ContainsFunc(e.Fields, func(f trace.Field) bool {
 		if f.Name != t.full && (f.Name != t.field || e.Name != t.header) || len(f.Value) != len(t.value) {

@@ -24,21 +24,28 @@ type Options struct {
 	Count     int // packets; 0 for no end
 	PerSecond int // 0 for no limit
 	JSON      bool
+	// SaysSkipped puts a line wherever packets are missing, for a log that would otherwise seem whole.
+	SaysSkipped bool
 }
 
 // Tap is a trace under way.
 type Tap struct {
+	sw      *engine.Switch
 	options Options
 	traces  chan *engine.Trace
 	lost    atomic.Uint64
+	skipped atomic.Uint64
+	said    uint64 // how many of the skipped and the lost have had their line
 	stop    func()
 }
 
 // Start has the switch trace its next packets. The caller closes the Tap.
 func Start(sw *engine.Switch, o Options) (*Tap, error) {
-	t := &Tap{options: o, traces: make(chan *engine.Trace, backlog)}
+	t := &Tap{sw: sw, options: o, traces: make(chan *engine.Trace, backlog)}
 	var err error
-	t.stop, err = sw.Trace(engine.Tracer{Match: o.Filter.takesPort, PerSecond: o.PerSecond, Deliver: t.deliver})
+	t.stop, err = sw.Trace(engine.Tracer{
+		Match: o.Filter.takesPort, PerSecond: o.PerSecond, Skipped: func() { t.skipped.Add(1) }, Deliver: t.deliver,
+	})
 	return t, err
 }
 
@@ -59,6 +66,19 @@ func (t *Tap) Close() { t.stop() }
 // Lost returns how many traces found the reader too far behind.
 func (t *Tap) Lost() uint64 { return t.lost.Load() }
 
+// Skipped returns how many packets were over the rate, and so not examined.
+func (t *Tap) Skipped() uint64 { return t.skipped.Load() }
+
+func (t *Tap) saySkipped(w io.Writer) error {
+	missing := t.Skipped() + t.Lost() - t.said
+	if missing == 0 || !t.options.SaysSkipped {
+		return nil
+	}
+	t.said += missing
+	_, err := fmt.Fprintf(w, "skipped %d packets (%d in all); the log shows %d a second\n", missing, t.said, t.options.PerSecond)
+	return err
+}
+
 // copyWait is how long the copies of the last packet are waited for, since nothing says how many
 // there will be.
 const copyWait = 100 * time.Millisecond
@@ -66,14 +86,21 @@ const copyWait = 100 * time.Millisecond
 // Write writes traces until the count is reached or ctx ends, each in one call of w.
 func (t *Tap) Write(ctx context.Context, w io.Writer) error {
 	shown := map[uint64]bool{}
+	second := time.NewTicker(time.Second)
+	defer second.Stop()
 	for full := false; ; {
 		var tr *engine.Trace
 		select {
+		case <-second.C:
+			if err := t.saySkipped(w); err != nil {
+				return err
+			}
+			continue
 		case tr = <-t.traces:
 		case <-ctx.Done():
 			t.stop()
 			if len(t.traces) == 0 {
-				return nil
+				return t.saySkipped(w)
 			}
 			continue
 		}
@@ -96,6 +123,9 @@ func (t *Tap) Write(ctx context.Context, w io.Writer) error {
 }
 
 func (t *Tap) format(tr *engine.Trace) []byte {
+	named := *tr
+	named.Events = tracetext.WithEntries(t.sw, tr.Events)
+	tr = &named
 	if t.options.JSON {
 		line, _ := json.Marshal(view(tr)) // strings and numbers always encode
 		return append(line, '\n')
