@@ -38,6 +38,11 @@ type daemon struct {
 // startDaemon starts a process in a namespace, or with nil in this one, and waits for its ready line.
 func startDaemon(t *testing.T, in *lab.Namespace, process *exec.Cmd) *daemon {
 	t.Helper()
+	return startDaemonUntil(t, in, process, "ready")
+}
+
+func startDaemonUntil(t *testing.T, in *lab.Namespace, process *exec.Cmd, text string) *daemon {
+	t.Helper()
 	d := &daemon{t: t, process: process, changed: make(chan struct{}, 1), ended: make(chan struct{})}
 	process.Stdout, process.Stderr = d, d
 	start := (*exec.Cmd).Start
@@ -52,7 +57,7 @@ func startDaemon(t *testing.T, in *lab.Namespace, process *exec.Cmd) *daemon {
 		close(d.ended)
 	}()
 	t.Cleanup(func() { <-d.ended })
-	d.await("ready")
+	d.await(text)
 	return d
 }
 

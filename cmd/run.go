@@ -15,6 +15,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/cmd/internal/systemd"
+	"github.com/bmx-switch/bmx/cmd/internal/version"
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/program"
@@ -37,6 +38,11 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	if err := checkRunFlags(c); err != nil {
 		return err
 	}
+	drain, err := env.guardOutput(c)
+	if err != nil {
+		return err
+	}
+	defer drain()
 	var release func()
 	c.Context, release = untilSignal(c.Context)
 	defer release()
@@ -56,7 +62,7 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	<-c.Done()
 	release() // so that a second signal ends the process at once
 	ports := r.sw.Ports()
-	err := r.close()
+	err = r.close()
 	printTotals(c, r.sw.Totals(), ports)
 	return err
 }
@@ -114,6 +120,8 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		NoSwap:            (r.standsFor == "simple_switch" || r.standsFor == "psa_switch") && !c.Bool("enable-swap") && p != nil,
 		OpenPort:          ports.open,
 		ClientFiles:       clientFiles,
+		Version:           version.String(),
+		Log:               r.logWrites(),
 	})
 	r.onClose(r.api.Close)
 	if p != nil {
@@ -140,6 +148,7 @@ func (r *running) load(c *cli.Context, p *program.Program, commands commandFile)
 	if err := install(r.sw, p, c.Args().First()); err != nil {
 		return err
 	}
+	r.log.Info().Msgf("pipeline set: %s, with %d tables", c.Args().First(), len(p.Tables))
 	err := withFile(c, "restore-state", func(path string, file io.Reader) error {
 		if err := r.api.RestoreState(file); err != nil {
 			return fmt.Errorf("%s: %w", path, err)

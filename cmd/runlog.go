@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
+	"sync/atomic"
 
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
@@ -15,6 +15,7 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/logging"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/printable"
+	"github.com/bmx-switch/bmx/internal/throttle"
 )
 
 const (
@@ -33,8 +34,12 @@ func (env *environment) redirectLog(c *cli.Context, r *running) (io.Writer, erro
 		if err != nil {
 			return nil, fmt.Errorf("--log-file: %w; name a file in a folder that you may write to", err)
 		}
-		r.closers, traces = append(r.closers, file), file
-		if env.log, err = logging.New(file, c.String("log-format"), c.String("log-level")); err != nil {
+		outlet, stderr := newOutlet(c, file), env.log
+		outlet.Failed = func(err error) {
+			stderr.Error().Msgf("--log-file: cannot write %s.txt: %v; the switch goes on, and its log resumes when that is mended", name, err)
+		}
+		r.closers, traces = append(r.closers, file, closerFunc(outlet.Drain)), outlet
+		if env.log, err = logging.New(outlet, c.String("log-format"), c.String("log-level")); err != nil {
 			return nil, err
 		}
 	}
@@ -52,24 +57,51 @@ func (env *environment) redirectLog(c *cli.Context, r *running) (io.Writer, erro
 // deferredLog returns a way to log for those who must not wait for the log's reader: admit says
 // whether a line is within the rate, and write leaves it to another goroutine.
 func (r *running) deferredLog(log zerolog.Logger, level zerolog.Level) (admit func() bool, write func(line string)) {
-	lines, closed := make(chan string, messagesPerSecond), make(chan struct{})
-	r.onClose(func() { close(closed) })
+	lines, closed, ended := make(chan string, 4*messagesPerSecond), make(chan struct{}), make(chan struct{})
+	var lost atomic.Uint64
+	write = func(line string) {
+		select {
+		case lines <- line:
+		default:
+			lost.Add(1)
+		}
+	}
+	gate := throttle.New(messagesPerSecond, func(skipped uint64) {
+		write(fmt.Sprintf("skipped %d more lines; the log shows %d a second", skipped, messagesPerSecond))
+	})
+	r.onClose(func() {
+		gate.Flush()
+		close(closed)
+		<-ended
+	})
 	go func() {
-		for {
+		defer close(ended)
+		for open := true; open || len(lines) > 0; {
 			select {
 			case line := <-lines:
 				log.WithLevel(level).Msg(line)
 			case <-closed:
-				return
+				open = false
+			}
+			if n := lost.Swap(0); n > 0 {
+				log.WithLevel(level).Msgf("skipped %d lines, which came faster than the log took them", n)
 			}
 		}
 	}()
-	limit := &zerolog.BurstSampler{Burst: messagesPerSecond, Period: time.Second}
-	return func() bool { return limit.Sample(level) }, func(line string) {
-		select {
-		case lines <- line:
-		default:
+	return gate.Admit, write
+}
+
+// logWrites returns what ctl calls for a new pipeline and for writes to tables. It keeps to a rate itself.
+func (r *running) logWrites() func(front, text string) {
+	if r.log.GetLevel() > zerolog.InfoLevel {
+		return nil
+	}
+	_, write := r.deferredLog(r.log, zerolog.InfoLevel)
+	return func(front, text string) {
+		if front != "" {
+			text = front + ": " + text
 		}
+		write(text)
 	}
 }
 

@@ -36,7 +36,11 @@ func New(w io.Writer, format, level string) (zerolog.Logger, error) {
 }
 
 func plain(w io.Writer) io.Writer {
-	file, ok := w.(*os.File)
+	end := w
+	if outlet, ok := w.(*Outlet); ok {
+		end = outlet.w
+	}
+	file, ok := end.(*os.File)
 	return zerolog.ConsoleWriter{
 		Out:        w,
 		NoColor:    !ok || !term.IsTerminal(int(file.Fd())),
