@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/bmx-switch/bmx/cmd"
+	"github.com/bmx-switch/bmx/ctl/bmxctl"
 )
 
 // The tests run their own binary as bmx, so that they see what a user sees.
@@ -15,6 +17,9 @@ const asBMX = "BMX_TEST_RUN_MAIN"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asBMX) != "" {
+		if filepath.Base(os.Args[0]) == "bmxctl" {
+			os.Exit(bmxctl.Main(os.Args, "test"))
+		}
 		cmd.Main()
 	}
 	os.Exit(m.Run())
@@ -29,6 +34,12 @@ func bmxCommand(t *testing.T, args ...string) *exec.Cmd {
 	}
 	process := exec.CommandContext(t.Context(), self, args...)
 	process.Env = append(os.Environ(), asBMX+"=1")
+	return process
+}
+
+func bmxctlCommand(t *testing.T, args ...string) *exec.Cmd {
+	process := bmxCommand(t, args...)
+	process.Args[0] = "bmxctl"
 	return process
 }
 

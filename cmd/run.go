@@ -128,6 +128,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		if err := r.load(c, p, env.commandFile(c, r.log)); err != nil {
 			return err
 		}
+		r.log.Info().Msgf("pipeline set: %s, with %d tables", c.Args().First(), len(p.Tables))
 	}
 	if traces != nil {
 		stop, err := r.api.LogTraces(traces)
@@ -148,7 +149,6 @@ func (r *running) load(c *cli.Context, p *program.Program, commands commandFile)
 	if err := install(r.sw, p, c.Args().First()); err != nil {
 		return err
 	}
-	r.log.Info().Msgf("pipeline set: %s, with %d tables", c.Args().First(), len(p.Tables))
 	err := withFile(c, "restore-state", func(path string, file io.Reader) error {
 		if err := r.api.RestoreState(file); err != nil {
 			return fmt.Errorf("%s: %w", path, err)

@@ -51,8 +51,16 @@ func TestAFullDiskUnderTheLogFileIsReportedOnce(t *testing.T) {
 
 func TestTheLogShowsThePipelineAndWritesToTables(t *testing.T) {
 	t.Parallel()
-	out := runL2(t).stop(syscall.SIGTERM)
-	for _, want := range []string{"pipeline set", "table_add destinations forward 02:00:00:00:00:02 => 2"} {
+	d := runL2(t)
+	if out, err := bmxctlCommand(t, "--socket", d.path("control"), "table_delete_by_key", "destinations", "2").CombinedOutput(); err == nil {
+		t.Fatalf("there is no such entry, but: %s", out)
+	}
+	orPanic(bmxctlCommand(t, "--socket", d.path("control"), "table_clear", "destinations").Output())
+	out := d.stop(syscall.SIGTERM)
+	if strings.Contains(out, "table_delete_by_key") {
+		t.Errorf("a refused write is logged in:\n%s", out)
+	}
+	for _, want := range []string{"pipeline set", "command: table_clear destinations"} {
 		if !strings.Contains(out, want) {
 			t.Errorf("no %q in:\n%s", want, out)
 		}

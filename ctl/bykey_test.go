@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/bmx-switch/bmx/ctl"
@@ -83,30 +82,16 @@ func TestNamesCannotSteerATerminal(t *testing.T) {
 	}
 }
 
-// lockedText is a log that several goroutines write.
-type lockedText struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *lockedText) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(p)
-}
-
-func TestTheLogsSayHowMuchTheySkip(t *testing.T) {
-	var log lockedText
-	s := startWith(t, example("l2"), ctl.Config{Log: func(_, text string) { _, _ = log.Write([]byte(text + "\n")) }})
+func TestTheLogOfTracesSaysHowManyItSkips(t *testing.T) {
+	var log strings.Builder
+	s := start(t, example("l2"))
+	s.run("table_add destinations forward 02:00:00:00:00:02 => 2")
 	stop, err := s.LogTraces(&log)
 	must(t, err)
 	for range 2000 {
-		s.run("table_add_or_replace destinations forward 02:00:00:00:00:02 => 2")
 		s.portOf(toStation(2))
 	}
 	stop()
-	s.Close()
-	text := log.text.String()
-	contains(t, text, "more writes; the log shows 100 a second", "packet 1:")
+	text := log.String()
 	contains(t, text, "("+strconv.Itoa(2000-strings.Count(text, "=> sent"))+" in all)")
 }

@@ -34,8 +34,8 @@ type Config struct {
 	ClientFiles *os.Root
 	// Version is what switch_info reports.
 	Version string
-	// Log, if set, is told of each program that a client sets, and of up to a hundred writes to tables a
-	// second, with a count of the rest. front says how a write came, such as "Thrift". It must not block.
+	// Log, if set, is told of each program that a client sets, and of clients' writes to tables, up to a hundred a
+	// second with a count of the rest. front says how a write came, such as "Thrift". It must not block.
 	Log func(front, text string)
 }
 

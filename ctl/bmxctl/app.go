@@ -125,6 +125,11 @@ func newApp() *cli.App {
 					&cli.BoolFlag{Name: "dry-run", Usage: "print the difference, and change nothing"}),
 			},
 			{
+				Name: "wait", Usage: "return once a switch that is starting forwards packets", Action: runWait,
+				Flags: append(switchFlags(), jsonFlag(),
+					&cli.DurationFlag{Name: "timeout", Value: 30 * time.Second, Usage: "give up after `TIME`"}),
+			},
+			{
 				Name: "top", Usage: "show live rates of ports, queues and drops", Action: runTop,
 				Flags: append(switchFlags(), jsonFlag(),
 					&cli.DurationFlag{Name: "interval", Value: time.Second, Usage: "`TIME` between updates"},
@@ -180,7 +185,7 @@ func printHelp(app *cli.App, topics []string) bool {
 		}
 	}
 	if len(topics) == 0 {
-		fmt.Println("\n`bmxctl help COMMAND` shows a command's arguments; `bmxctl --help` the flags, top, trace and capture.")
+		fmt.Println("\n`bmxctl help COMMAND` shows a command's arguments; `bmxctl --help` the flags, wait, top, trace and capture.")
 	}
 	return len(topics) == 0
 }

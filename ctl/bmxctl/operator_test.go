@@ -63,3 +63,10 @@ func TestCaptureTakesSeveralPortsIntoAPrivateFile(t *testing.T) {
 		must(t, file.Close())
 	}
 }
+
+func TestWaitGivesUpWithoutASwitch(t *testing.T) {
+	isolate(t)
+	run(t, "", "wait", "--timeout", "1ms").want(t, 1, "", "after 1ms")
+	startL2(t)
+	run(t, "", "wait").want(t, 0, "", "")
+}

@@ -50,7 +50,7 @@ func converse(t *testing.T, steps ...[2]string) {
 func TestPromptCompletesAndRemembers(t *testing.T) {
 	startL2(t)
 	converse(t,
-		[2]string{"bmx> ", "table_a\tdest\tfo\t7 => 1\r"},
+		[2]string{"bmx> ", "table_a\t dest\tfo\t7 => 1\r"},
 		[2]string{"with handle 2\r\nbmx> ", "\x04"})
 	converse(t,
 		[2]string{"bmx> ", "\x1b[A\r"},

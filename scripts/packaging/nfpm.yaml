@@ -26,7 +26,11 @@ contents:
   - {src: scripts/packaging/completion.bash, dst: /usr/share/bash-completion/completions/bmx}
   - {src: bmx, dst: /usr/share/bash-completion/completions/bmxctl, type: symlink}
   - {src: dist/man/*.gz, dst: /usr/share/man/man1/}
-  - {src: docs/*.md, dst: /usr/share/doc/bmx/}
+  # These lie as in the checkout, so that the pages' links and commands work.
+  - {src: README.md, dst: /usr/share/doc/bmx/README.md}
+  - {src: LICENSE, dst: /usr/share/doc/bmx/LICENSE}
+  - {src: docs, dst: /usr/share/doc/bmx/docs, type: tree}
+  - {src: examples, dst: /usr/share/doc/bmx/examples, type: tree}
   - {src: LICENSE, dst: /usr/share/doc/bmx/copyright}
 scripts:
   postinstall: scripts/packaging/postinst

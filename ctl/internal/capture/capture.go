@@ -4,7 +4,6 @@ package capture
 import (
 	"bufio"
 	"context"
-	"errors"
 	"io"
 
 	"github.com/gopacket/gopacket"

@@ -165,6 +165,7 @@ func (s *Session) reportPlan(plan desired.Plan, dryRun bool) {
 	for _, step := range plan.Steps {
 		counts[changeOf(step)]++
 		switch {
+		case !dryRun && !s.Logged:
 		case !dryRun:
 			s.device.LogWrite(front, func() string { return "apply: " + viewStep(step).String() })
 		case s.wantsJSON():

@@ -16,11 +16,11 @@ func byKeyTopic() Topic {
 			"keeps its handle, counter, meter and timeout. In a table with an action profile, the ACTION is the word `member` " +
 			"or `group`, and the PARAMETER is its handle.",
 		Commands: []Command{
-			{Name: "table_add_or_replace", Args: entry, least: 3, most: many, run: tableAddOrReplace, logged: true, Added: true,
+			{Name: "table_add_or_replace", Args: entry, least: 3, most: many, run: tableAddOrReplace, writes: true, Added: true,
 				Summary: "Add an entry, or change the one that has its key."},
-			{Name: "table_modify_by_key", Args: entry, least: 3, most: many, run: tableModifyByKey, logged: true, Added: true,
+			{Name: "table_modify_by_key", Args: entry, least: 3, most: many, run: tableModifyByKey, writes: true, Added: true,
 				Summary: "Change the action and parameters of the entry with that key."},
-			{Name: "table_delete_by_key", Args: "TABLE KEY... [PRIORITY]", least: 2, most: many, run: tableDeleteByKey, logged: true, Added: true,
+			{Name: "table_delete_by_key", Args: "TABLE KEY... [PRIORITY]", least: 2, most: many, run: tableDeleteByKey, writes: true, Added: true,
 				Summary: "Delete the entry with that key."},
 			{Name: ctlwire.Apply, Args: "FILE [--dry-run]", least: 1, most: many, run: apply, Added: true,
 				Summary: "Make the tables that a file names equal to it, or with --dry-run print the difference."},

@@ -21,7 +21,7 @@ type Command struct {
 	Added   bool // bmv2 does not have it
 
 	least, most int  // arguments; most is many for no limit
-	logged      bool // it writes to a table or an action profile
+	writes      bool // to a table or an action profile
 	run         func(*Session, []string) error
 }
 

@@ -28,6 +28,7 @@ type Session struct {
 	Format ctlwire.Format
 	Files  Files
 	Client rights.Client
+	Logged bool // writes to tables go to the log, as a client's do
 
 	device   *device.Device
 	out      io.Writer
@@ -86,7 +87,7 @@ func (s *Session) run(c *Command, args []string) error {
 		s.edit, s.editing = e, true
 		defer func() { s.editing = false }()
 		err := c.run(s, args)
-		if err == nil && c.logged {
+		if err == nil && c.writes && s.Logged {
 			s.device.LogWrite(front, func() string { return strings.Join(s.words, " ") })
 		}
 		return err

@@ -47,18 +47,19 @@ func (c Counter) Read(index int) (count extern.Count, err error) {
 
 // Total returns the sum of all the counters.
 func (c Counter) Total() (total extern.Count) {
-	add := func(_ table.Handle, count extern.Count) {
+	add := func(count extern.Count) {
 		total.Packets += count.Packets
 		total.Bytes += count.Bytes
 	}
 	switch {
 	case c.Array != nil:
-		for i := range c.Array.Size() {
-			count, _ := c.Array.Read(i) // the index is in range
-			add(0, count)
+		for _, count := range c.Array.Scan(false) {
+			add(count)
 		}
 	case c.Table != nil:
-		c.Table.Counts(add)
+		for _, count := range c.Table.Counts(false) {
+			add(count)
+		}
 	}
 	return total
 }

@@ -58,6 +58,7 @@ func newClient(d *device.Device, conn net.Conn, patience time.Duration) *client 
 	c.conn.Patience = patience
 	c.session = command.NewSession(d, c.conn.Writer(ctlwire.KindOutput))
 	c.session.Files, c.session.Client = c, d.Client(conn)
+	c.session.Logged = true
 	return c
 }
 
