@@ -19,6 +19,8 @@ import (
 const (
 	rowSizes = "sizes"
 	rowVeth  = "veth"
+	rowHosts = "hosts"
+	rowMemif = "memif"
 )
 
 // Suite is the project's own table of workloads and targets.
@@ -29,6 +31,8 @@ type Suite struct {
 	Programs []string
 	// Duration is for each side of each row. 0 means a second.
 	Duration time.Duration
+	// Earlier, if not empty, is the binary of another bmx, against which the row "hosts" holds this one.
+	Earlier string
 }
 
 // suiteRun is a Suite under way.
@@ -93,6 +97,7 @@ func (r *suiteRun) rows() ([]row, error) {
 		rows = append(rows, row{name, "programs", func(ctx context.Context) error { return r.runProgram(ctx, name, job) }})
 	}
 	rows = append(rows, row{rowSizes, rowSizes, r.runSizes}, row{rowVeth, rowVeth, r.runVeth})
+	rows = append(rows, row{rowHosts, rowHosts, r.runHosts}, row{rowMemif, rowMemif, r.runMemif})
 	var names []string
 	for _, row := range rows {
 		names = append(names, row.name)

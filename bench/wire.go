@@ -71,6 +71,9 @@ func (b *Bench) OnWire(ctx context.Context, w Wire) (*Report, error) {
 		return nil, err
 	}
 	defer t.Close()
+	if err := t.AwaitPeers(ctx); err != nil {
+		return nil, err
+	}
 	r := report.New(w.Tx+" to "+w.Rx, b.Build)
 	w.LineRate = cmp.Or(w.LineRate, wire.LinkSpeed(w.Tx))
 	if w.LineRate == 0 {

@@ -56,12 +56,13 @@ func benchSuiteCommand(env *environment) *cli.Command {
 		Usage:     "run the built-in workloads against hand-written Go, and check the targets",
 		ArgsUsage: "[PROGRAM.json...]",
 		Description: "Each PROGRAM.json is one more row, with its entries and packets in PROGRAM.stf beside it.\n" +
-			"The row over veth needs root.",
+			"The rows veth and hosts need root, and memif needs dpdk-testpmd.",
 		Flags: append(measureFlags("measure each side of each row for `TIME`"),
-			&cli.StringFlag{Name: "only", Usage: "run only these `ROWS`, such as router-1k,acl,sizes,veth"},
+			&cli.StringFlag{Name: "only", Usage: "run only these `ROWS`, such as router-1k,acl,sizes,hosts,memif"},
+			&cli.StringFlag{Name: "earlier", TakesFile: true, Usage: "in the row hosts, also measure the bmx `BINARY` of another release"},
 			&cli.BoolFlag{Name: "quick", DisableDefaultText: true, Usage: "the same as --duration 200ms"}),
 		Action: func(c *cli.Context) error {
-			s := bench.Suite{Only: commaList(c.String("only")), Programs: c.Args().Slice(), Duration: c.Duration("duration")}
+			s := bench.Suite{Only: commaList(c.String("only")), Programs: c.Args().Slice(), Duration: c.Duration("duration"), Earlier: c.String("earlier")}
 			if c.Bool("quick") && !c.IsSet("duration") {
 				s.Duration = 200 * time.Millisecond
 			}

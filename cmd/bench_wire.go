@@ -23,8 +23,8 @@ func benchWireCommand(env *environment) *cli.Command {
 		Description: "Floods --tx and counts what comes back on --rx, so use links that carry nothing else. A program makes\n" +
 			"the packets fit its entries. --lab makes veth pairs and runs the program, or else the example router.",
 		Flags: slices.Concat(jobFlags("64,128,256,512,1024,1280,1518"), measureFlags("send for `TIME` in each trial"), []cli.Flag{
-			&cli.StringFlag{Name: "tx", Category: links, Usage: "send on `IFACE`"},
-			&cli.StringFlag{Name: "rx", Category: links, Usage: "receive on `IFACE`"},
+			&cli.StringFlag{Name: "tx", Category: links, Usage: "send on `IFACE`, or on memif:PATH"},
+			&cli.StringFlag{Name: "rx", Category: links, Usage: "receive on `IFACE`, or on memif:PATH"},
 			&cli.BoolFlag{Name: "lab", Category: links, DisableDefaultText: true, Usage: "make veth pairs and start the switch"},
 			&cli.UintFlag{Name: "out-port", Category: links, Usage: "use packets that the program sends out of `PORT`", DefaultText: "the busiest"},
 			&cli.StringFlag{Name: "line-rate", Category: links, Usage: "the link carries `BITS` a second, such as 10G", DefaultText: "what it reports"},

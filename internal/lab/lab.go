@@ -45,20 +45,25 @@ func (l *Lab) Close() error {
 func (l *Lab) RouterHosts(w Wire) (h1, h2 *Host, err error) {
 	var hosts [2]*Host
 	for i := range hosts {
-		n := byte(i + 1)
-		hosts[i], err = l.AddHost(HostConfig{
-			Port:       fmt.Sprint("p", n),
-			Wire:       w,
-			MAC:        net.HardwareAddr{2, 0, 0, 0, 0, n},
-			Addresses:  []netip.Prefix{netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, n, 1}), 24)},
-			Gateway:    netip.AddrFrom4([4]byte{10, 0, n, 254}),
-			GatewayMAC: net.HardwareAddr{2, 0, 0, 0, n, 0xfe},
-		})
+		config := RouterHost(byte(i + 1))
+		config.Wire = w
+		hosts[i], err = l.AddHost(config)
 		if err != nil {
 			return nil, nil, err
 		}
 	}
 	return hosts[0], hosts[1], nil
+}
+
+// RouterHost describes the host on port n of examples/router.
+func RouterHost(n byte) HostConfig {
+	return HostConfig{
+		Port:       fmt.Sprint("p", n),
+		MAC:        net.HardwareAddr{2, 0, 0, 0, 0, n},
+		Addresses:  []netip.Prefix{netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, n, 1}), 24)},
+		Gateway:    netip.AddrFrom4([4]byte{10, 0, n, 254}),
+		GatewayMAC: net.HardwareAddr{2, 0, 0, 0, n, 0xfe},
+	}
 }
 
 // T is the part of testing.TB that the lab uses. Binaries link the lab, and should not link testing.

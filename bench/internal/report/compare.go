@@ -62,6 +62,9 @@ func (r *Report) figures() (all []figure) {
 		for _, t := range slices.Concat(r.Suite.Sizes, r.Suite.Veth) {
 			timed(t.Name, t.Spread)
 		}
+		for _, contest := range r.Suite.Links {
+			all = append(all, contest.figures()...)
+		}
 	}
 	for _, s := range r.Wire {
 		single(s.name(), unitRate, orZero(s.Best).Rate)
@@ -112,7 +115,7 @@ func verdict(before, after figure) string {
 	switch {
 	case before.low <= after.high && after.low <= before.high:
 		return "same"
-	case (after.value > before.value) == (before.unit == unitRate):
+	case (after.value > before.value) == moreIsBetter(before.unit):
 		return "better"
 	}
 	return "worse"

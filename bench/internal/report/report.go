@@ -145,10 +145,11 @@ type Latency struct {
 
 // Suite is the project's own workloads, held against its targets.
 type Suite struct {
-	Workloads []Run    `json:"workloads"`
-	Sizes     []Timing `json:"frame_sizes,omitempty"`
-	Veth      []Timing `json:"veth,omitempty"`
-	Targets   []Target `json:"targets"`
+	Workloads []Run     `json:"workloads"`
+	Sizes     []Timing  `json:"frame_sizes,omitempty"`
+	Veth      []Timing  `json:"veth,omitempty"`
+	Links     []Contest `json:"links,omitempty"`
+	Targets   []Target  `json:"targets"`
 }
 
 // Timing is one side of a comparison.

@@ -13,11 +13,14 @@ const TimesBMv2 = 100
 func (s *Suite) sections() []page.Section {
 	rivals := rivalSection(s.Workloads)
 	rivals.Plots[0].Goal = TimesBMv2
-	return []page.Section{
+	sections := []page.Section{
 		s.workloadSection(), s.baselineSection(), rivals,
 		timingSection("Frame sizes, router-1k in memory", s.Sizes), timingSection("Over veth, 64-byte frames", s.Veth),
-		s.targetSection(),
 	}
+	for _, contest := range s.Links {
+		sections = append(sections, contest.section())
+	}
+	return append(sections, s.targetSection())
 }
 
 func (s *Suite) workloadSection() page.Section {

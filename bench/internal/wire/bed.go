@@ -27,7 +27,7 @@ func Open(tx, rx string) (*Tester, error) {
 
 func open(names []string, o xdp.Options) (ports []packet.Port, err error) {
 	for _, name := range names {
-		port, err := xdp.Open(name, o)
+		port, err := openLink(name, o)
 		if err != nil {
 			for _, p := range ports {
 				err = errors.Join(err, p.Close())
