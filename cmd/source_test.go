@@ -97,3 +97,21 @@ func TestSourceThatDoesNotCompileSaysWhy(t *testing.T) {
 		})
 	}
 }
+
+func TestWhatP4cDropsOrRefusesOfPSAHasAWayRound(t *testing.T) {
+	const psa = "../testdata/psa/"
+	compilers(t, `case $* in
+*dropped*) cp `+psa+`dropped.json "$out";;
+*objects*) cp `+psa+`objects.json "$out";;
+*) echo 'a.p4(14): error: d.pack({ v = 1 }): not supported within a deparser on this target'; exit 1;;
+esac`, "p4c-bm2-psa")
+	for source, want := range map[string]string{
+		"dropped.p4": "dropped.p4:21: p4c leaves psa_direct_counter out of the JSON, so write `counters = NAME;`",
+		"externs.p4": "call pack in the ingress control",
+		"objects.p4": "",
+	} {
+		if _, errs, _ := runBMX(t, "", "check", psa+source); !strings.Contains(errs, want) || want == "" && errs != "" {
+			t.Errorf("%s: %s", source, errs)
+		}
+	}
+}

@@ -20,7 +20,7 @@ func (m methods) extern(name string) jit.Extern {
 	}}
 }
 
-// externs returns those that p4c writes as calls. It writes a Register, a Random, a DirectMeter and
+// externs returns those that p4c writes as calls. It writes a Register, a Random and
 // action profiles in the forms that every architecture has.
 func (b *builder) externs() []jit.Extern {
 	return []jit.Extern{
@@ -30,6 +30,9 @@ func (b *builder) externs() []jit.Extern {
 		methods{"get_hash": b.hash, "get_hash_mod": b.hashInRange}.extern("Hash"),
 		methods{"read": b.random}.extern("Random"),
 		methods{"": b.digest}.extern("generate_digest"),
+		// p4c writes each call of a Checksum as this one word, and refuses to use the result of get.
+		// So no program can tell what was summed.
+		methods{"": func(c *jit.Call) { c.Want(0) }}.extern("Checksum"),
 		b.checksumMethods().extern("InternetChecksum"),
 	}
 }

@@ -25,6 +25,9 @@ import (
 // an action by op.
 const methods = "../../testdata/psa/methods.json"
 
+// p4c wrote these, from the sources beside them.
+const objects, dropped = "../../testdata/psa/objects.json", "../../testdata/psa/dropped.json"
+
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -32,13 +35,13 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func start(t *testing.T, config engine.Config, edit *strings.Replacer, commands string) (*engine.Switch, error) {
+func start(t *testing.T, path string, config engine.Config, edit *strings.Replacer, commands string) (*engine.Switch, error) {
 	t.Helper()
 	config.Architectures = []engine.Architecture{psa.New()}
 	sw, err := engine.New(config)
 	check(t, err)
 	t.Cleanup(func() { check(t, sw.Close()) })
-	program, err := os.ReadFile(methods)
+	program, err := os.ReadFile(path)
 	check(t, err)
 	if err := sw.Load([]byte(edit.Replace(string(program)))); err != nil {
 		return nil, err
@@ -50,11 +53,11 @@ func start(t *testing.T, config engine.Config, edit *strings.Replacer, commands 
 }
 
 // inMemory returns a switch whose clock stands at what now holds.
-func inMemory(t *testing.T, queues int, commands string) (sw *engine.Switch, now *atomic.Int64) {
+func inMemory(t *testing.T, path string, queues int, commands string) (sw *engine.Switch, now *atomic.Int64) {
 	t.Helper()
 	now = new(atomic.Int64)
 	config := engine.Config{Mode: engine.Synchronous, PriorityQueues: queues, Clock: now.Load, Seed: 1}
-	sw, err := start(t, config, strings.NewReplacer(), commands)
+	sw, err := start(t, path, config, strings.NewReplacer(), commands)
 	check(t, err)
 	return sw, now
 }
@@ -84,7 +87,7 @@ func TestMetersColourByRate(t *testing.T) {
 		{"a Meter has PSA's colours", "table_add ops meter 1 =>\nmeter_set_rates rate 0 0.001:1 0.002:2", "120"},
 		{"a DirectMeter has bmv2's", "table_add policed nothing 1 =>\nmeter_set_rates policer 0 0.001:1 0.002:2", "012"},
 	} {
-		sw, now := inMemory(t, 1, c.commands)
+		sw, now := inMemory(t, methods, 1, c.commands)
 		for range 2 {
 			got := ""
 			for packet := range strings.FieldsSeq(send(t, sw, plain, plain, plain)) {
@@ -99,18 +102,20 @@ func TestMetersColourByRate(t *testing.T) {
 }
 
 func TestRandomGivesEveryNumberInItsRange(t *testing.T) {
-	sw, _ := inMemory(t, 1, "table_add ops random 1 =>")
-	seen := map[string]bool{}
-	for range 200 {
-		seen[send(t, sw, plain)[10:]] = true
-	}
-	if got := fmt.Sprint(seen); got != "map[0001:true 0002:true 0003:true 0004:true 0005:true 0006:true]" {
-		t.Error(got)
+	for _, c := range []struct{ path, commands, packet string }{{objects, "", "08000000"}, {methods, "table_add ops random 1 =>", plain}} {
+		sw, _ := inMemory(t, c.path, 1, c.commands)
+		seen := map[string]bool{}
+		for range 200 {
+			seen[send(t, sw, c.packet)[len(c.packet)-4:]] = true
+		}
+		if got := fmt.Sprint(seen); got != "map[0001:true 0002:true 0003:true 0004:true 0005:true 0006:true]" {
+			t.Errorf("%s: %s", c.path, got)
+		}
 	}
 }
 
 func TestTimestampsAndTheEgressParsersError(t *testing.T) {
-	sw, now := inMemory(t, 1, "table_add ops clock 1 =>\ntable_add egress_ops errors 2 =>")
+	sw, now := inMemory(t, methods, 1, "table_add ops clock 1 =>\ntable_add egress_ops errors 2 =>")
 	now.Store(int64(0x1234 * time.Microsecond))
 	want := "01000000001234 02100000001234 02000000001234ff"
 	if got := send(t, sw, plain, "02000000000000", "02000000000000ff"); got != want {
@@ -119,7 +124,7 @@ func TestTimestampsAndTheEgressParsersError(t *testing.T) {
 }
 
 func TestAChecksumKeepsNothingOfAnEarlierPacket(t *testing.T) {
-	sw, _ := inMemory(t, 1, "table_add ops accumulate 1 =>")
+	sw, _ := inMemory(t, methods, 1, "table_add ops accumulate 1 =>")
 	for range 2 {
 		if got := send(t, sw, "01000100020000"); got != "01000100020003" {
 			t.Error(got)
@@ -131,7 +136,7 @@ func TestClassOfServicePicksTheQueue(t *testing.T) {
 	// Each queue lets a packet through each millisecond. A class past the last queue uses the last.
 	const low, high, higher = "01000000000000", "01100000000000", "01f00000000000"
 	for queues, last := range map[int]string{1: higher, 2: low} {
-		sw, _ := inMemory(t, queues, "table_add ops classify 1 =>\nset_queue_rate 1000")
+		sw, _ := inMemory(t, methods, queues, "table_add ops classify 1 =>\nset_queue_rate 1000")
 		if got := send(t, sw, low, high, low, higher); len(strings.Fields(got)) != 4 || !strings.HasSuffix(got, last) {
 			t.Errorf("with %d queues: got %s, want %s last", queues, got, last)
 		}
@@ -140,7 +145,7 @@ func TestClassOfServicePicksTheQueue(t *testing.T) {
 
 func TestAPacketThatLoopsForEverIsDropped(t *testing.T) {
 	for _, action := range []string{"resubmit", "recirculate"} {
-		sw, _ := inMemory(t, 1, "table_add ops "+action+" 1 =>")
+		sw, _ := inMemory(t, methods, 1, "table_add ops "+action+" 1 =>")
 		if got := send(t, sw, plain, "02000000000000"); got != "02000000000000" || sw.Totals().Drops["loop_limit"] != 1 {
 			t.Errorf("%s: sent %q, totals %v", action, got, sw.Totals())
 		}
@@ -148,19 +153,18 @@ func TestAPacketThatLoopsForEverIsDropped(t *testing.T) {
 }
 
 func TestDigestReachesTheControlPlane(t *testing.T) {
-	for name, edit := range map[string]*strings.Replacer{
-		"as bmv2 reads it": strings.NewReplacer(),
-		"as p4c writes it": strings.NewReplacer(`[{"type": "hexstr", "value": "0x0"}, {"type": "hexstr"`, `[{"type": "hexstr"`),
+	for name, c := range map[string]struct{ path, commands, packet, sample string }{
+		"as bmv2 reads it": {methods, "table_add ops digest 1 =>", "01012345000000", "012345"},
+		"as p4c writes it": {objects, "", "09230000", "2301"},
 	} {
-		sw, err := start(t, engine.Config{Mode: engine.Synchronous}, edit, "table_add ops digest 1 =>")
-		check(t, err)
+		sw, _ := inMemory(t, c.path, 1, c.commands)
 		batches := make(chan extern.Batch, 1)
 		learner := sw.Program().Instance().Digests[0].NewLearner(extern.LearnConfig{})
 		learner.Subscribe(func(b extern.Batch) { batches <- b })
-		send(t, sw, "01012345000000")
+		send(t, sw, c.packet)
 		select {
 		case b := <-batches:
-			if got := hex.EncodeToString(b.Data); got != "012345" {
+			if got := hex.EncodeToString(b.Data); got != c.sample {
 				t.Errorf("%s: the sample is %s", name, got)
 			}
 		case <-time.After(time.Minute):
@@ -177,10 +181,41 @@ func TestWhatPSALacksIsRefusedByName(t *testing.T) {
 		{`"egress_deparser"`, `"deparser"`, `"egress_deparser"`},
 		{`["instance", 16]`, `["copy", 16]`, "psa_egress_input_metadata.instance"},
 	} {
-		_, err := start(t, engine.Config{Mode: engine.Synchronous}, strings.NewReplacer(c.from, c.to), "")
+		_, err := start(t, methods, engine.Config{Mode: engine.Synchronous}, strings.NewReplacer(c.from, c.to), "")
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("with %s: %v", c.to, err)
 		}
+	}
+}
+
+func TestWhatP4cLeavesOutIsNamedWithTheWayRound(t *testing.T) {
+	for _, c := range []struct{ from, to, want string }{
+		{`"name" : "I.rate"`, `"name" : "I.other"`, `(objects.p4:55): no extern instance is named "I.rate"; p4c leaves out a PSA extern that is declared at the top`},
+		{`"value" : "op"`, `"value" : "local_0"`, "declare a member of the headers' struct"},
+	} {
+		_, err := start(t, objects, engine.Config{Mode: engine.Synchronous}, strings.NewReplacer(c.from, c.to), "")
+		if err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("with %s: %v", c.to, err)
+		}
+	}
+
+	sw, _ := inMemory(t, dropped, 1, "")
+	control := ctl.New(sw, ctl.Config{})
+	defer control.Close()
+	const profile, counter = "dropped.p4:18: p4c leaves psa_implementation out", "dropped.p4:18: p4c leaves psa_direct_counter out"
+	for command, want := range map[string]string{
+		"act_prof_create_member profile note":    profile,
+		"act_prof_create_group spread":           profile,
+		"table_indirect_add t 1 => 0":            profile,
+		"table_indirect_add_with_group t 1 => 0": profile,
+		"counter_read hits 0":                    counter,
+	} {
+		if _, err := control.Run(command); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", command, err)
+		}
+	}
+	if warnings := fmt.Sprint(sw.Program().Instance().Program.Warnings); !strings.Contains(warnings, profile) {
+		t.Errorf("the warnings are %s", warnings)
 	}
 }
 
@@ -198,7 +233,7 @@ func TestHostsTalkThroughAPSAProgramOverAFXDP(t *testing.T) {
 			return err
 		}))
 	}
-	_, err := start(t, engine.Config{Ports: ports}, strings.NewReplacer(), "")
+	_, err := start(t, methods, engine.Config{Ports: ports}, strings.NewReplacer(), "")
 	check(t, err)
 
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)

@@ -5,9 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-
-	"github.com/bmx-switch/bmx/internal/program"
-	"github.com/bmx-switch/bmx/internal/textfile"
+	"slices"
 )
 
 // dialect is what p4c must be told about a source file, since it does not look for itself.
@@ -18,8 +16,11 @@ type dialect struct {
 }
 
 // dialectOf reads the architecture from the main package, and knows P4-14 by a keyword that only it has.
-func dialectOf(source []byte) dialect {
-	has := func(pattern string) bool { return regexp.MustCompile(pattern).Match(source) }
+func dialectOf(files []sourceFile) dialect {
+	has := func(pattern string) bool {
+		word := regexp.MustCompile(pattern)
+		return slices.ContainsFunc(files, func(f sourceFile) bool { return word.Match(f.text) })
+	}
 	switch {
 	case has(`\bV1Switch\b`):
 	case has(`\bPSA_Switch\b`):
@@ -40,28 +41,4 @@ func (d dialect) command(json string) ([]string, error) {
 	}
 	return nil, fmt.Errorf("this is P4 source, and neither %s nor p4c is on the PATH; "+
 		"install p4c as https://github.com/p4lang/p4c#getting-started says, or give the .json file that it wrote elsewhere", d.backEnd)
-}
-
-// maxIncludes ends the search among files that include each other by ever longer paths.
-const maxIncludes = 1000
-
-// readWithIncludes returns a file and those that it includes from beside it, without their comments.
-func readWithIncludes(path string) (source []byte, err error) {
-	comment := regexp.MustCompile(`//.*|(?s:/\*.*?\*/)`)
-	include := regexp.MustCompile(`#\s*include\s*"([^"]+)"`)
-	paths, seen := []string{path}, map[string]bool{path: true}
-	for i := 0; i < min(len(paths), maxIncludes); i++ {
-		text, err := textfile.ReadFile(paths[i], program.MaxFileSize)
-		if err != nil && i == 0 { // p4c may find another in its own folders, and says so if not
-			return nil, err
-		}
-		text = comment.ReplaceAll(text, []byte(" "))
-		source = append(source, text...)
-		for _, match := range include.FindAllSubmatch(text, -1) {
-			if next := filepath.Join(filepath.Dir(paths[i]), string(match[1])); !seen[next] {
-				paths, seen[next] = append(paths, next), true
-			}
-		}
-	}
-	return source, nil
 }

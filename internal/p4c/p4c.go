@@ -23,11 +23,11 @@ func Load(ctx context.Context, path string, say func(line string)) (*program.Pro
 	if !IsSource(path) {
 		return program.LoadFile(path)
 	}
-	source, err := readWithIncludes(path)
+	files, err := readWithIncludes(path)
 	if err != nil {
 		return nil, err
 	}
-	json, err := compile(ctx, path, dialectOf(source), say)
+	json, err := compile(ctx, path, dialectOf(files), say)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -35,6 +35,7 @@ func Load(ctx context.Context, path string, say func(line string)) (*program.Pro
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	p.Warnings = append(p.Warnings, lostProperties(files)...)
 	return p, nil
 }
 
@@ -58,7 +59,7 @@ func compile(ctx context.Context, path string, d dialect, say func(line string))
 	output, err := compiler.CombinedOutput()
 	cause := relay(string(output), say)
 	if err != nil {
-		return nil, fmt.Errorf("%s failed (%w)%s", words[0], err, cause)
+		return nil, fmt.Errorf("%s failed (%w)%s", words[0], err, cause+remedyFor(cause))
 	}
 	if _, err := os.Stat(json); err != nil {
 		return nil, fmt.Errorf("%s wrote no program; check that the source has a main package", words[0])

@@ -4,8 +4,9 @@ package program
 // to nothing. Its zero value needs only a kind.
 type catalog[T any] struct {
 	kind        string
-	sharedNames bool // several objects may have one name, which then means the first
-	sharedIDs   bool // nothing refers to this kind by id
+	sharedNames bool   // several objects may have one name, which then means the first
+	sharedIDs   bool   // nothing refers to this kind by id
+	remedy      string // ends the refusal of a name that nothing has
 	byName      map[string]T
 	byID        map[int]T
 	count       int
@@ -48,7 +49,7 @@ func (c *catalog[T]) implied(o Object) Object {
 func (c *catalog[T]) named(v value) T {
 	item, ok := c.byName[v.text()]
 	if !ok {
-		v.refuse("no %s is named %s", c.kind, quote(v.text()))
+		v.refuse("no %s is named %s%s", c.kind, quote(v.text()), c.remedy)
 	}
 	return item
 }

@@ -120,6 +120,8 @@ type Table struct {
 	ByHit     bool
 	Hit, Miss Node
 	Next      []Node
+
+	ofPSA bool
 }
 
 // ActionEntry is an action with a value for each parameter.

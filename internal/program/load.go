@@ -80,6 +80,8 @@ type loader struct {
 	errorCodes  map[uint64]bool
 	negatives   map[paramRef]*big.Int
 	arrayMemory int
+	headerBytes int
+	fields      int // of all headers
 }
 
 func newLoader(text []byte) *loader {
@@ -124,6 +126,10 @@ func (l *loader) read(root value) {
 	l.readUnions(root.get("header_union_types"), root.get("header_unions"))
 	l.readUnionStacks(root.get("header_union_stacks"))
 	l.readAliases(root.get("field_aliases"))
+	if l.isPSA() {
+		l.declareLocals(root)
+		l.explainPSA()
+	}
 
 	l.readCounters(root.get("counter_arrays"))
 	l.readMeters(root.get("meter_arrays"))
@@ -142,6 +148,7 @@ func (l *loader) read(root value) {
 	l.readControls(root.get("pipelines"))
 	l.restoreSigns()
 	l.bindCounters(root.get("counter_arrays"))
+	l.warnOfLostProfiles()
 }
 
 func checkVersion(meta value) {

@@ -66,11 +66,7 @@ func (s scope) expr(v value) *Expr {
 	kind, body := v.get("type"), v.get("value")
 	switch kind.text() {
 	case "expression":
-		// An argument wraps its expression once more than an operand does.
-		if body.has("op") {
-			return s.operation(body)
-		}
-		return s.expr(body)
+		return s.expression(body)
 	case "hexstr":
 		e := &Expr{Op: Const, Int: body.hex()}
 		digits, _ := body.hexDigits()
@@ -116,6 +112,14 @@ func (s scope) expr(v value) *Expr {
 	}
 	kind.refuse("%s is not a type of operand that can stand here", quote(kind.text()))
 	return nil
+}
+
+// expression reads the value of an operand of that type. An argument wraps it once more than an operand does.
+func (s scope) expression(v value) *Expr {
+	if v.has("op") {
+		return s.operation(v)
+	}
+	return s.expr(v)
 }
 
 var typeNames = [...]string{

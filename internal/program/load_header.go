@@ -26,8 +26,6 @@ func (l *loader) readHeaderTypes(list value) {
 func addField(t *HeaderType, v value) {
 	f := &Field{
 		Name:       v.at(0).text(),
-		Index:      len(t.Fields),
-		Offset:     t.Width,
 		Signed:     v.at(2).truthOr(false),
 		Saturating: v.at(3).truthOr(false),
 	}
@@ -39,6 +37,11 @@ func addField(t *HeaderType, v value) {
 	default:
 		t.Varbit = f
 	}
+	t.add(f)
+}
+
+func (t *HeaderType) add(f *Field) {
+	f.Index, f.Offset = len(t.Fields), t.Width
 	t.Width += f.Width
 	t.Fields = append(t.Fields, f)
 	if t.byName[f.Name] == nil {
@@ -60,24 +63,35 @@ func (l *loader) readVarbit(t *HeaderType, v value) {
 }
 
 func (l *loader) readHeaders(list value) {
-	bytes, fields := 0, 0
 	for _, v := range list.items() {
 		h := &Header{Type: l.headerTypes.named(v.get("header_type")), Metadata: v.get("metadata").truthOr(false)}
 		h.Object = l.headers.add(v, h)
-		if !h.Metadata {
-			wholeBytes(v, h.Type)
-		}
-		bytes += byteCount(h.Type.Width) + h.Type.MaxVarbit
-		if bytes > MaxHeaderBytes {
-			v.refuse("headers and metadata take more than the limit of %d bytes", MaxHeaderBytes)
-		}
-		fields += len(h.Type.Fields) + 1
-		if fields > MaxFields {
-			v.refuse("headers and metadata have more than the limit of %d fields", MaxFields)
-		}
-		l.Headers = append(l.Headers, h)
+		l.admitHeader(v, h)
 	}
 	l.headerByName = l.headers.byName
+}
+
+// addHeader declares a header that the JSON needs at v and does not list.
+func (l *loader) addHeader(v value, name string, t *HeaderType, metadata bool) *Header {
+	h := &Header{Object: l.headers.implied(Object{Name: name, Place: v.place()}), Type: t, Metadata: metadata}
+	l.headers.enter(v, h.Object, h)
+	l.admitHeader(v, h)
+	return h
+}
+
+func (l *loader) admitHeader(v value, h *Header) {
+	if !h.Metadata {
+		wholeBytes(v, h.Type)
+	}
+	l.headerBytes += byteCount(h.Type.Width) + h.Type.MaxVarbit
+	if l.headerBytes > MaxHeaderBytes {
+		v.refuse("headers and metadata take more than the limit of %d bytes", MaxHeaderBytes)
+	}
+	l.fields += len(h.Type.Fields) + 1
+	if l.fields > MaxFields {
+		v.refuse("headers and metadata have more than the limit of %d fields", MaxFields)
+	}
+	l.Headers = append(l.Headers, h)
 }
 
 func wholeBytes(v value, t *HeaderType) {
@@ -178,8 +192,8 @@ func (l *loader) readAliases(list value) {
 
 // field reads a pair of a header's name and a field's.
 func (l *loader) field(v value) FieldRef {
-	if v.has("op") {
-		v.refuse("an element of a stack at a computed index cannot stand here; use a field of the metadata, and copy it")
+	if v.isExpression() {
+		v.refuse("a slice, or a stack's element at a computed index, cannot stand here; use a field of the metadata, and copy it")
 	}
 	h := l.headers.named(v.tuple(2).at(0))
 	f := h.Type.Field(v.at(1).text())

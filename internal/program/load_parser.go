@@ -157,8 +157,8 @@ func (s scope) errorCode(v value) *Expr {
 func (s scope) extractTarget(v value) (header *Expr) {
 	switch kind, body := v.get("type"), v.get("value"); kind.text() {
 	case "regular":
-		if body.has("op") { // stack[i]
-			header = checked(body, s.operation(body), HeaderValue)
+		if body.isExpression() { // stack[i]
+			header = checked(body, s.expression(body), HeaderValue)
 		} else {
 			header = &Expr{Op: HeaderOf, Type: HeaderValue, Header: s.headers.named(body)}
 		}
@@ -184,7 +184,7 @@ func (l *loader) readDeparsers(list value) {
 			d.Primitives = append(d.Primitives, scope{loader: l}.primitive(call))
 		}
 		for _, name := range v.get("order").items() {
-			h := l.headers.named(name)
+			h := l.emitted(d, name)
 			wholeBytes(name, h.Type)
 			d.Order = append(d.Order, h)
 		}
@@ -192,13 +192,27 @@ func (l *loader) readDeparsers(list value) {
 	}
 }
 
+// emitted reads a header that a deparser emits. For stack[i] it is a new one, which the deparser fills.
+func (l *loader) emitted(d *Deparser, v value) *Header {
+	if !v.isExpression() {
+		return l.headers.named(v)
+	}
+	element := checked(v, scope{loader: l}.expression(v), HeaderValue)
+	h := l.addHeader(v, v.path(), element.HeaderType(), false)
+	args := []*Expr{{Op: HeaderOf, Type: HeaderValue, Header: h}, element}
+	d.Primitives = append(d.Primitives, &Primitive{Name: "assign_header", Args: args, Place: v.place()})
+	return h
+}
+
 func (l *loader) readChecksums(list value) {
 	checksums := catalog[*Checksum]{kind: "checksum", sharedNames: true}
 	for _, v := range list.items() {
-		c := &Checksum{
-			Target: l.target(v.get("target")),
-			Verify: v.get("verify").truthOr(true),
-			Update: v.get("update").truthOr(true),
+		c := &Checksum{Verify: v.get("verify").truthOr(true), Update: v.get("update").truthOr(true)}
+		if target := v.get("target"); !c.Update && !target.isArray() && v.get("type").text() == "generic" {
+			c.Expected = l.expectedSum(target)
+			c.Target = standIn("expected.checksum", 0)
+		} else {
+			c.Target = l.target(target)
 		}
 		c.Object = checksums.add(v, c)
 		switch kind := v.get("type"); kind.text() {
@@ -214,4 +228,12 @@ func (l *loader) readChecksums(list value) {
 		}
 		l.Checksums = append(l.Checksums, c)
 	}
+}
+
+// expectedSum reads what verify_checksum compares with, where that is a constant or an expression.
+func (l *loader) expectedSum(v value) *Expr {
+	if v.isExpression() {
+		return checked(v, scope{loader: l}.expression(v), Number)
+	}
+	return &Expr{Op: Const, Int: v.hex()}
 }

@@ -81,7 +81,7 @@ func (s scope) fieldOperand(v value) *Expr {
 	owner, name := v.tuple(2).at(0), v.at(1)
 	switch raw := owner.raw.(type) {
 	case map[string]any: // stack[i].isValid()
-		return accessByName(checked(owner, s.operation(owner), HeaderValue), name, name.text())
+		return accessByName(checked(owner, s.expression(owner), HeaderValue), name, name.text())
 	case []any: // stack.last.isValid(), and unions.last.member.isValid()
 		return accessByName(checked(owner, s.stackField(owner, true), HeaderValue), name, name.text())
 	case string:
@@ -95,16 +95,19 @@ func (s scope) fieldOperand(v value) *Expr {
 }
 
 // headerOperand reads what p4c calls a header. It also says that of a union that is a local variable
-// or an element of a stack, and of a varbit in the metadata, which gets a header to itself.
+// or an element of a stack, and of a varbit in the metadata.
 func (l *loader) headerOperand(name value) *Expr {
-	if u := l.unions.byName[name.text()]; u != nil && l.headers.byName[name.text()] == nil {
-		return &Expr{Op: UnionOf, Type: UnionValue, Union: u}
+	if l.headers.byName[name.text()] == nil {
+		if u := l.unions.byName[name.text()]; u != nil {
+			return &Expr{Op: UnionOf, Type: UnionValue, Union: u}
+		}
+		// The varbit is called PARAMETER.NAME, and is the one field of the header NAME.
+		_, member, _ := strings.Cut(name.text(), ".")
+		if h := l.headers.byName[member]; h != nil && h.Metadata && h.Type.Varbit != nil {
+			return fieldExpr(FieldRef{h, h.Type.Varbit})
+		}
 	}
-	h := l.headers.named(name)
-	if strings.HasPrefix(h.Type.Name, "struct$varbit") && h.Type.Varbit != nil {
-		return fieldExpr(FieldRef{h, h.Type.Varbit})
-	}
-	return &Expr{Op: HeaderOf, Type: HeaderValue, Header: h}
+	return &Expr{Op: HeaderOf, Type: HeaderValue, Header: l.headers.named(name)}
 }
 
 // takesElements reports whether the arguments of a primitive are whole headers or unions.

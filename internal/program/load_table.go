@@ -27,6 +27,7 @@ func (l *loader) table(v value) *Table {
 		Counted:      v.get("with_counters").truthOr(false),
 		Timeouts:     v.get("support_timeout").truthOr(false),
 		ConstEntries: v.has("entries"),
+		ofPSA:        l.isPSA(),
 	}
 	t.Object = l.tables.add(v, t)
 	l.readKeys(t, v)
@@ -100,7 +101,7 @@ func (l *loader) key(v value) Key {
 		k.Name = v.get("name").textOr(k.Field.Header.Name)
 		return k
 	}
-	if target := v.get("target"); target.has("op") || target.at(0).has("op") {
+	if target := v.get("target"); target.isExpression() || target.at(0).isExpression() {
 		k.Computed = l.computedKey(target)
 		k.Field = standIn(v.get("name").textOr("computed.key"), k.Computed.Width)
 	} else {
@@ -113,13 +114,13 @@ func (l *loader) key(v value) Key {
 	return k
 }
 
-// computedKey reads stack[i].field, stack[i].isValid() or union.isValid().
+// computedKey reads stack[i].field or stack[i].isValid().
 func (l *loader) computedKey(target value) *Expr {
 	in := scope{loader: l}
 	if target.isArray() {
 		return in.fieldOperand(target)
 	}
-	e := sized(target, in.operation(target))
+	e := sized(target, in.expression(target))
 	if e.IsVarbit() {
 		target.refuse("a table's key cannot hold a varbit")
 	}

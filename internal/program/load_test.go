@@ -43,11 +43,11 @@ func load(t *testing.T, text string) *program.Program {
 	return p
 }
 
-func TestWhatP4cWroteLoadsWithoutWarnings(t *testing.T) {
+func TestWhatP4cWroteLoadsWithOnlyTheWarningsThatItEarns(t *testing.T) {
 	for _, path := range programs(t) {
 		if p, err := program.LoadFile(path); err != nil {
 			t.Error(err)
-		} else if len(p.Warnings) > 0 {
+		} else if wanted := filepath.Base(path) == "dropped.json"; len(p.Warnings) > 0 != wanted {
 			t.Error(path, p.Warnings)
 		}
 	}

@@ -65,6 +65,7 @@ type Deparser struct {
 type Checksum struct {
 	Object
 	Target         FieldRef
+	Expected       *Expr        // or nil; what is verified in place of Target, which is then no packet's field
 	Calculation    *Calculation // nil for the type "ipv4", which sums the target's header
 	Condition      *Expr        // or nil
 	Verify, Update bool

@@ -5,10 +5,10 @@ import "strings"
 // This file mends what p4c writes wrongly, where only one meaning is possible.
 
 // algorithm returns bmv2's name for a hash. For a selector that is constructed in its table, p4c writes
-// PSA's name instead. For ONES_COMPLEMENT16, alone among PSA's, it writes none.
+// PSA's name instead. For ONES_COMPLEMENT16, alone among PSA's, it writes "<null>".
 func algorithm(v value) string {
-	switch name := v.textOr("ONES_COMPLEMENT16"); name {
-	case "ONES_COMPLEMENT16":
+	switch name := v.text(); name {
+	case "ONES_COMPLEMENT16", "<null>":
 		return "csum16"
 	case "TARGET_DEFAULT":
 		return "crc16"

@@ -92,6 +92,9 @@ func (v value) has(key string) bool {
 	return ok
 }
 
+// isExpression reports whether v, where a name is usual, is the value of an operand of the type expression.
+func (v value) isExpression() bool { return v.has("op") || v.has("type") }
+
 // get returns a member of an object, which is null if it is absent.
 func (v value) get(key string) value {
 	object, ok := v.raw.(map[string]any)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/internal/extern"
+	"github.com/bmx-switch/bmx/internal/program"
 )
 
 // Direct counters and meters are arrays indexed by slot, so an index is always in range.
@@ -37,7 +38,7 @@ func (t *Table) direct(lacks error, h Handle, f func(slot uint32) error) error {
 
 func (t *Table) checkCounted() error {
 	if t.counter == nil {
-		return t.refuse(CountersDisabled, "it has no direct counter; declare one in the P4 program")
+		return t.refuse(CountersDisabled, "it has no direct counter; declare one in the P4 program%s", t.Spec.Advice(program.DirectCounter))
 	}
 	return nil
 }

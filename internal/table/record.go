@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table/memory"
 	"github.com/bmx-switch/bmx/internal/table/search"
 )
@@ -61,7 +62,7 @@ func (t *Table) prepare(to *Target) (body []uint64, err error) {
 		}
 		return body, err
 	case t.profile == nil:
-		return nil, t.refuse(WrongTableType, "it has no action profile; give an action")
+		return nil, t.refuse(WrongTableType, "it has no action profile; give an action%s", t.Spec.Advice(program.Implementation))
 	case to.Kind == ToAction:
 		return nil, t.refuse(WrongTableType, "it is indirect; give a member of action profile %s", t.profile.Spec.Name)
 	case to.Kind == ToGroup && !t.Spec.Selects:

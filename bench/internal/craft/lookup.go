@@ -54,7 +54,9 @@ func (w *walk) choose(t *program.Table) *table.Entry {
 	}
 	keys, settled := make([]value, len(t.Keys)), true
 	for i, k := range t.Keys {
-		if k.Field.Field == program.Valid || k.Field.Header.Metadata || w.valid[k.Field.Header] {
+		if k.Computed != nil {
+			keys[i] = w.eval(k.Computed)
+		} else if k.Field.Field == program.Valid || k.Field.Header.Metadata || w.valid[k.Field.Header] {
 			keys[i] = w.read(k.Field)
 		}
 		if k.Mask != nil {

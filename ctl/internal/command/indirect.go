@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/printable"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
@@ -46,10 +47,10 @@ func (s *Session) indirectTable(name string, kind table.TargetKind) (*table.Tabl
 		return nil, err
 	case kind == table.ToGroup && !t.Spec.Selects:
 		return nil, refuse("Cannot run this command on non-indirect table, or on indirect table with no selector",
-			"table %s has no action selector, and so no groups", t.Spec.Name)
+			"table %s has no action selector, and so no groups%s", t.Spec.Name, t.Spec.Advice(program.Implementation))
 	case t.Spec.Profile == nil:
 		return nil, refuse("Cannot run this command on non-indirect table",
-			"table %s has no action profile; use table_add and its kin", t.Spec.Name)
+			"table %s has no action profile; use table_add and its kin%s", t.Spec.Name, t.Spec.Advice(program.Implementation))
 	}
 	return t, nil
 }

@@ -64,6 +64,10 @@ func (s *Session) profileAction(profileName, actionName string) (*table.Profile,
 	action, err := actions.Find(actionName)
 	if err != nil {
 		reply := fmt.Sprintf("Action profile '%s' has no action '%s'", profileName, actionName)
+		if len(profile.Spec.Tables) == 0 {
+			return nil, nil, refuse(reply, "no table uses action profile %s, so it has no actions%s",
+				profile.Spec.Name, p.Program.Advice(program.Implementation))
+		}
 		return nil, nil, noAction(reply, "action profile "+profile.Spec.Name, actions, err)
 	}
 	return profile, action, nil

@@ -1,6 +1,7 @@
 package device
 
 import (
+	"fmt"
 	"sync/atomic"
 
 	"github.com/bmx-switch/bmx/ctl/internal/names"
@@ -101,10 +102,24 @@ func (p *Program) Architecture() string { return p.compiled.Architecture().Name(
 func (p *Program) Table(name string) (*table.Table, error) { return p.Names.Tables.Find(name) }
 
 // Profile finds an action profile or selector.
-func (p *Program) Profile(name string) (*table.Profile, error) { return p.Names.Profiles.Find(name) }
+func (p *Program) Profile(name string) (*table.Profile, error) {
+	profile, err := p.Names.Profiles.Find(name)
+	return profile, p.advise(err, program.Implementation)
+}
 
 // Counter finds an array of counters, or a direct counter.
-func (p *Program) Counter(name string) (Counter, error) { return p.Names.Counters.Find(name) }
+func (p *Program) Counter(name string) (Counter, error) {
+	counter, err := p.Names.Counters.Find(name)
+	return counter, p.advise(err, program.DirectCounter)
+}
+
+// advise adds, to the error for a missing object, that p4c may have dropped it with a table's property.
+func (p *Program) advise(err error, property program.Property) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w%s", err, p.Program.Advice(property))
+}
 
 // Meter finds an array of meters, or a direct meter.
 func (p *Program) Meter(name string) (Meter, error) { return p.Names.Meters.Find(name) }

@@ -130,6 +130,13 @@ func (l *Lowerer) checksum(c *program.Checksum, use func(*Num)) {
 	}, nil)
 }
 
+func (l *Lowerer) expectedSum(c *program.Checksum) *Num {
+	if c.Expected != nil {
+		return l.Number(c.Expected)
+	}
+	return l.rawField(c.Target, false)
+}
+
 func (l *Lowerer) verifyChecksums() {
 	l.SetField(l.ChecksumError, Const(0))
 	for _, c := range l.Program.Checksums {
@@ -138,7 +145,7 @@ func (l *Lowerer) verifyChecksums() {
 		}
 		l.when(l.valid(c.Target.Header), func() {
 			l.checksum(c, func(sum *Num) {
-				wrong := Binary(program.Ne, sum, Low(l.rawField(c.Target, false), 64))
+				wrong := Binary(program.Ne, sum, Low(l.expectedSum(c), 64))
 				l.SetField(l.ChecksumError, Binary(program.BitOr, l.Field(l.ChecksumError), wrong))
 			})
 		}, nil)

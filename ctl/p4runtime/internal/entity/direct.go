@@ -8,11 +8,11 @@ import (
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 	"github.com/bmx-switch/bmx/internal/extern"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
 var (
-	errNoCounter  = schema.Invalid("it has no direct counter")
 	errNoMeter    = schema.Invalid("it has no direct meter")
 	errNoTimeouts = schema.Invalid("it does not support idle timeouts; give it support_timeout in the program")
 )
@@ -60,7 +60,7 @@ type resource func(liveTable) error
 
 func counters(t liveTable) error {
 	if !t.Counted {
-		return errNoCounter
+		return schema.Invalid("it has no direct counter%s", t.Spec.Advice(program.DirectCounter))
 	}
 	return nil
 }

@@ -245,7 +245,7 @@ func (t liveTable) checkResources(e *p4v1.TableEntry) ([]extern.Rate, error) {
 	case e.IdleTimeoutNs != 0 && !t.Ages:
 		return nil, errNoTimeouts
 	case e.CounterData != nil && !t.Counted:
-		return nil, errNoCounter
+		return nil, counters(t)
 	case (e.MeterConfig != nil || e.MeterCounterData != nil) && !t.Metered:
 		return nil, errNoMeter
 	case e.MeterCounterData != nil:

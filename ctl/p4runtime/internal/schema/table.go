@@ -81,7 +81,7 @@ func (b *binder) table(info *p4config.Table) (*Table, error) {
 		return t, nil
 	}
 	if t.Profile, err = b.Profiles.Get(info.ImplementationId); err != nil || t.Profile.Spec != spec.Profile {
-		return nil, Invalid("the P4Info and the program give it different implementations")
+		return nil, Invalid("the P4Info and the program give it different implementations%s", spec.Advice(program.Implementation))
 	}
 	return t, b.bindActions(&t.Profile.Actions, info.ActionRefs, spec.Actions)
 }
