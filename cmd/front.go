@@ -28,6 +28,10 @@ type running struct {
 	// standsFor is the bmv2 binary whose command line was given: "simple_switch", "psa_switch" or
 	// "simple_switch_grpc". It is empty for `bmx run`.
 	standsFor string
+	// At most one of these says where its state comes from.
+	saved     *savedStart
+	successor *successor // until it has taken over
+	leave     func()     // stops it as a signal does
 	// closers end in the opposite order.
 	closers []io.Closer
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"os/signal"
 	"runtime"
 	"runtime/debug"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/bmx-switch/bmx/cmd/internal/background"
 	"github.com/bmx-switch/bmx/cmd/internal/systemd"
 	"github.com/bmx-switch/bmx/cmd/internal/version"
 	"github.com/bmx-switch/bmx/ctl"
@@ -38,18 +40,27 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	if err := checkRunFlags(c); err != nil {
 		return err
 	}
+	var release func()
+	c.Context, release = untilSignal(c.Context)
+	defer release()
+	tellParent := background.Child()
+	if c.Bool("background") && tellParent == nil {
+		return startInBackground(c.Context)
+	}
 	drain, err := env.guardOutput(c)
 	if err != nil {
 		return err
 	}
 	defer drain()
-	var release func()
-	c.Context, release = untilSignal(c.Context)
-	defer release()
-
 	r := &running{deviceID: c.Uint64("device-id"), standsFor: standsFor}
+	c.Context, r.leave = context.WithCancel(c.Context)
+	defer r.leave()
+
 	if err := env.start(c, r); err != nil {
 		closeErr := r.close()
+		if r.successor != nil {
+			r.successor.Abandon(err)
+		}
 		if c.Err() != nil { // told to stop while it was starting
 			return closeErr
 		}
@@ -57,6 +68,9 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	}
 	r.log.Info().Int("ports", len(r.sw.Ports())).Int("workers", r.sw.Workers()).Msg("ready")
 	systemd.Ready()
+	if tellParent != nil {
+		tellParent()
+	}
 	debug.FreeOSMemory() // an idle switch would keep the garbage of loading for minutes
 
 	<-c.Done()
@@ -64,6 +78,15 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	ports := r.sw.Ports()
 	err = r.close()
 	printTotals(c, r.sw.Totals(), ports)
+	return err
+}
+
+// startInBackground ends as the switch does if that never gets ready.
+func startInBackground(ctx context.Context) error {
+	err := background.Start(ctx)
+	if exit, ended := errors.AsType[*exec.ExitError](err); ended && exit.Exited() {
+		return withStatus(exit.ExitCode(), errors.New("")) // the switch has said why
+	}
 	return err
 }
 
@@ -89,7 +112,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		return err
 	}
 	var p *program.Program
-	if !c.Bool("no-p4") {
+	if !c.Bool("no-p4") && c.Args().Present() {
 		if p, err = env.readProgram(c.Context, c.Args().First()); err != nil {
 			return err
 		}
@@ -97,6 +120,14 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		r.log.Warn().Msgf("%s is ignored, because of --no-p4", c.Args().First())
 	}
 	clientFiles, err := r.openClientFiles(c)
+	if err != nil {
+		return err
+	}
+	closeSaved, err := r.openSavedState(c)
+	defer closeSaved()
+	if err == nil && c.Bool("take-over") {
+		err = r.beginTakeOver(c)
+	}
 	if err != nil {
 		return err
 	}
@@ -119,17 +150,20 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		NotificationsAddr: notificationsAddress(c, r),
 		NoSwap:            (r.standsFor == "simple_switch" || r.standsFor == "psa_switch") && !c.Bool("enable-swap") && p != nil,
 		OpenPort:          ports.open,
+		PortNames:         ports.names,
 		ClientFiles:       clientFiles,
 		Version:           version.String(),
 		Log:               r.logWrites(),
 	})
 	r.onClose(r.api.Close)
+	if err := r.load(c, p, env.commandFile(c, r.log)); err != nil {
+		return err
+	}
 	if p != nil {
-		if err := r.load(c, p, env.commandFile(c, r.log)); err != nil {
-			return err
-		}
 		r.log.Info().Msgf("pipeline set: %s, with %d tables", c.Args().First(), len(p.Tables))
 	}
+	keeper := &stateKeeper{sw: r.sw}
+	r.closers = append(r.closers, keeper)
 	if traces != nil {
 		stop, err := r.api.LogTraces(traces)
 		if err != nil {
@@ -137,26 +171,43 @@ func (env *environment) start(c *cli.Context, r *running) error {
 		}
 		r.onClose(stop)
 	}
-	if err := r.watchPorts(c); err != nil {
+	if err := r.serve(c, ports); err != nil {
 		return err
 	}
-	ports.start()
-	return r.openFronts(c)
+	keeper.start(c, r)
+	return nil
 }
 
-// load gives the switch its program, its saved state and its commands.
-func (r *running) load(c *cli.Context, p *program.Program, commands commandFile) error {
-	if err := install(r.sw, p, c.Args().First()); err != nil {
+// serve starts the ports and the fronts.
+func (r *running) serve(c *cli.Context, ports portSet) error {
+	// A successor records nothing until it has taken over, since the old switch may be writing the same files.
+	if r.successor == nil {
+		if err := r.watchPorts(c); err != nil {
+			return err
+		}
+	}
+	ports.start()
+	r.allowTakeOver()
+	if err := r.openFronts(c); err != nil || r.successor == nil {
 		return err
 	}
-	err := withFile(c, "restore-state", func(path string, file io.Reader) error {
-		if err := r.api.RestoreState(file); err != nil {
-			return fmt.Errorf("%s: %w", path, err)
+	return r.finishTakeOver(c)
+}
+
+// load gives the switch its program, if one was named, its state and its commands.
+func (r *running) load(c *cli.Context, p *program.Program, commands commandFile) error {
+	if r.successor != nil {
+		return r.inheritState(p)
+	}
+	if p != nil {
+		if err := install(r.sw, p, c.Args().First()); err != nil {
+			return err
 		}
-		return nil
-	})
-	if err != nil {
-		return err
+	}
+	if r.saved != nil {
+		if err := r.restore(c); err != nil || r.saved.resumed {
+			return err
+		}
 	}
 	return withFile(c, "commands", func(path string, file io.Reader) error { return commands.run(r.api, path, file) })
 }

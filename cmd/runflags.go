@@ -34,7 +34,6 @@ func runFlags() []cli.Flag {
 
 		&cli.StringFlag{Name: "commands", Category: controlCategory, Usage: "run the commands in `FILE` at the start"},
 		keepGoingFlag(controlCategory),
-		&cli.StringFlag{Name: "restore-state", Category: controlCategory, Usage: "start from the state that was saved in `FILE`"},
 		toggle(controlCategory, "no-p4", "start without a program, and wait for a controller to load one"),
 		&cli.Uint64Flag{Name: "device-id", Category: controlCategory, Usage: "the `NUMBER` by which clients know this switch"},
 		&cli.StringFlag{Name: "socket", Category: controlCategory, DefaultText: "by the device id",
@@ -62,13 +61,13 @@ func runFlags() []cli.Flag {
 	for _, f := range fronts {
 		flags = append(flags, f().flags...)
 	}
-	return slices.Concat(flags, behaviourFlags(1))
+	return slices.Concat(flags, stateFlags(), behaviourFlags(1))
 }
 
 // checkRunFlags refuses what is wrong before anything has been touched.
 func checkRunFlags(c *cli.Context) error {
 	for _, pair := range [][2]string{
-		{"use-files", "packet-in"}, {"log-console", "log-file"}, {"no-p4", "commands"}, {"no-p4", "restore-state"},
+		{"use-files", "packet-in"}, {"log-console", "log-file"}, {"no-p4", "commands"}, {"use-files", "take-over"},
 	} {
 		if c.IsSet(pair[0]) && c.IsSet(pair[1]) {
 			return usageError(c, "--%s and --%s cannot be used together", pair[0], pair[1])
@@ -82,7 +81,10 @@ func checkRunFlags(c *cli.Context) error {
 	if n := c.Uint("log-file-max-files"); n > maxLogFiles {
 		return usageError(c, "--log-file-max-files is %d, but must be at most %d", n, maxLogFiles)
 	}
-	if c.Bool("no-p4") && c.NArg() <= 1 {
+	if d := c.Duration("state-interval"); d <= 0 {
+		return usageError(c, "--state-interval is %v, but must be a time such as 30s", d)
+	}
+	if (c.Bool("no-p4") || c.Bool("take-over")) && c.NArg() <= 1 {
 		return nil
 	}
 	return wantArgs(c, "PROGRAM.json")

@@ -21,6 +21,7 @@ import (
 // portSet is where a running switch's packets come from: interfaces, files or a socket.
 type portSet struct {
 	open  func(name string) (engine.Port, error) // for ports that are added later, or nil
+	names map[uint32]string                      // what open was given for each port
 	start func()                                 // called once the switch has its program and entries
 }
 
@@ -40,6 +41,11 @@ func (env *environment) openPorts(c *cli.Context, r *running, config *engine.Con
 		if len(interfaces) > 0 {
 			r.log.Warn().Msg("-i is ignored, because of --packet-in")
 		}
+		if r.successor != nil {
+			if err := r.successor.inheritPorts(config, xdp.Options{}); err != nil {
+				return portSet{}, err
+			}
+		}
 		return openPacketIn(c.String("packet-in"), r, config)
 	case c.IsSet("use-files"):
 		return openFiles(c, r, config, interfaces)
@@ -52,8 +58,25 @@ func (env *environment) openPorts(c *cli.Context, r *running, config *engine.Con
 	if options.IO, err = xdp.ParseIO(c.String("io")); err != nil {
 		return portSet{}, usageError(c, "--io: %w", err)
 	}
-	open := func(name string) (engine.Port, error) { return env.openPort(name, options) }
-	return portSet{open: open, start: func() {}}, openEach(config, interfaces, open)
+	ports := portSet{names: map[uint32]string{}, start: func() {}}
+	ports.open = func(name string) (engine.Port, error) { return env.openPort(name, options) }
+	if r.successor != nil {
+		if err := r.successor.plan(interfaces, ports.open); err != nil {
+			return portSet{}, err
+		}
+		ports.names = r.successor.Ports()
+		return ports, r.successor.inheritPorts(config, options)
+	}
+	if err := openEach(config, interfaces, ports.open); err != nil {
+		return portSet{}, err
+	}
+	for _, i := range interfaces {
+		ports.names[i.Port] = i.Name
+	}
+	if r.saved != nil {
+		r.openSavedPorts(config, ports)
+	}
+	return ports, nil
 }
 
 func openEach(config *engine.Config, interfaces []argv.Interface, open func(name string) (engine.Port, error)) error {

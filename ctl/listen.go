@@ -6,6 +6,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/accept"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/socket"
+	"github.com/bmx-switch/bmx/internal/handover"
 )
 
 // Listener serves bmxctl on a Unix socket.
@@ -14,13 +15,12 @@ type Listener struct{ loop *accept.Loop }
 // Listen serves bmxctl on a socket of mode 0600. With an empty path, the socket lies where bmxctl
 // finds it by itself, under the device id.
 func (s *Switch) Listen(path string) (*Listener, error) {
-	var listener *net.UnixListener
-	var err error
-	if path == "" {
-		listener, err = ctlwire.ListenDefault(s.device().Config().DeviceID)
-	} else {
-		listener, err = ctlwire.Listen(path)
-	}
+	listener, err := handover.Listen("unix", "control", func() (net.Listener, error) {
+		if path == "" {
+			return ctlwire.ListenDefault(s.device().Config().DeviceID)
+		}
+		return ctlwire.Listen(path)
+	})
 	if err != nil {
 		return nil, err
 	}

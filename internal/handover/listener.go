@@ -7,12 +7,17 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
+
+// listenerPrefix starts the name under which a listener is shared.
+const listenerPrefix = "listener "
 
 // Listen returns the listener that the predecessor had at an address, or else the one that open makes.
 // Either passes to a successor in turn, with the clients that wait to be accepted.
 func Listen(network, address string, open func() (net.Listener, error)) (net.Listener, error) {
-	name := "listener " + network + " " + address
+	name := listenerPrefix + network + " " + address
 	fd, inherited := Inherited(name)
 	if inherited {
 		open = func() (net.Listener, error) {
@@ -34,9 +39,8 @@ func Listen(network, address string, open func() (net.Listener, error)) (net.Lis
 		return nil, errors.Join(err, inner.Close())
 	}
 	l := &listener{socket: inner, inherited: inherited, closed: make(chan struct{})}
-	if err := raw.Control(func(fd uintptr) { l.withdraw = Share(name, int(fd)) }); err != nil {
-		return nil, errors.Join(err, inner.Close())
-	}
+	_ = raw.Control(func(fd uintptr) { l.fd = int(fd) }) // it is open
+	l.withdraw = Share(name, l.fd)
 	process.Lock()
 	defer process.Unlock()
 	if process.listeners == nil {
@@ -56,6 +60,7 @@ type socket interface {
 // listener accepts nobody during a take-over.
 type listener struct {
 	socket
+	fd        int
 	inherited bool
 	withdraw  func()
 	closed    chan struct{}
@@ -87,10 +92,24 @@ func (l *listener) Close() error {
 		defer process.Unlock()
 		delete(process.listeners, l)
 		close(l.closed)
-		if unix, ok := l.socket.(*net.UnixListener); ok {
-			// A successor that fails still removes a socket that only it had.
-			unix.SetUnlinkOnClose(process.active == nil || !l.inherited && process.inherited != nil)
+		if local, ok := l.socket.(*net.UnixListener); ok {
+			local.SetUnlinkOnClose(false)
+		}
+		// A successor that fails still removes a socket that only it had.
+		if process.active == nil || !l.inherited && process.inherited != nil {
+			removeSocketFile(l.fd)
 		}
 	})
 	return l.socket.Close()
+}
+
+// removeSocketFile removes the file of a Unix socket. The path may be relative to another process's
+// folder, so anything else that it leads to here is left alone.
+func removeSocketFile(fd int) {
+	address, _ := unix.Getsockname(fd)
+	if local, ok := address.(*unix.SockaddrUnix); ok {
+		if info, err := os.Lstat(local.Name); err == nil && info.Mode().Type() == os.ModeSocket {
+			_ = os.Remove(local.Name) // the next switch replaces one that is left
+		}
+	}
 }

@@ -3,6 +3,7 @@ package handover
 import (
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -96,7 +97,10 @@ func Inherit(names []string, fds []int) {
 func Activate() {
 	process.Lock()
 	defer process.Unlock()
-	for _, fd := range process.inherited {
+	for name, fd := range process.inherited {
+		if strings.HasPrefix(name, listenerPrefix) {
+			removeSocketFile(fd)
+		}
 		_ = unix.Close(fd)
 	}
 	for l := range process.listeners {

@@ -21,6 +21,9 @@ import (
 // starts like it, so a Thrift port can serve both.
 const Greeting = "BMX1"
 
+// SuccessorGreeting opens the exchange of package takeover in place of frames.
+const SuccessorGreeting = "BMXT"
+
 // Limits on a client.
 const (
 	MaxLine  = 1 << 20

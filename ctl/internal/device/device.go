@@ -4,6 +4,7 @@
 package device
 
 import (
+	"net"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -39,6 +40,7 @@ type Device struct {
 
 	editing   sync.RWMutex // shared by each Edit
 	takenOver bool         // under editing
+	successor atomic.Pointer[func(*net.UnixConn)]
 	resets    atomic.Uint64
 
 	portNames sync.Map // a namedPort by its number

@@ -1,6 +1,9 @@
 package device
 
-import "errors"
+import (
+	"errors"
+	"net"
+)
 
 // ErrTakenOver refuses a request that reaches a switch after another process has taken its place.
 var ErrTakenOver = errors.New("another process has taken this switch over; connect again and repeat the request")
@@ -57,4 +60,14 @@ func (d *Device) Retire(handOver func() error) error {
 		d.takenOver = err == nil
 		return err
 	})
+}
+
+// OnSuccessor says what serves a process that wants to take the switch over. Without it, none can.
+func (d *Device) OnSuccessor(serve func(*net.UnixConn)) { d.successor.Store(&serve) }
+
+// ServeSuccessor is for the control socket.
+func (d *Device) ServeSuccessor(conn net.Conn) {
+	if unix, local := conn.(*net.UnixConn); local && d.successor.Load() != nil {
+		(*d.successor.Load())(unix)
+	}
 }

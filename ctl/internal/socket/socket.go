@@ -31,10 +31,16 @@ func Start(d *device.Device, listener net.Listener, patience time.Duration) *acc
 	return accept.Start(listener, MaxClients, func(conn net.Conn) {
 		greeting := make([]byte, len(ctlwire.Greeting))
 		_ = conn.SetReadDeadline(time.Now().Add(patience))
-		if _, err := io.ReadFull(conn, greeting); err == nil && string(greeting) == ctlwire.Greeting {
+		if _, err := io.ReadFull(conn, greeting); err != nil {
+			return
+		}
+		switch string(greeting) {
+		case ctlwire.Greeting:
 			c := newClient(d, conn, patience)
 			c.owner = true
 			c.serve(namespace)
+		case ctlwire.SuccessorGreeting:
+			d.ServeSuccessor(conn)
 		}
 	})
 }
@@ -115,6 +121,9 @@ func (c *client) run(lines string) error {
 		if refusal := c.session.Execute(c.script.Line, line); refusal != nil {
 			if err := c.session.Flush(); err != nil {
 				return err
+			}
+			if errors.Is(refusal, device.ErrTakenOver) {
+				return fmt.Errorf("line %d and those after it have not run: %w", c.script.Line, device.ErrTakenOver)
 			}
 			report := ctlwire.Refusal{Line: c.script.Line, Reply: clip(refusal.Reply), Message: clip(refusal.Error())}
 			if err := c.conn.WriteJSON(ctlwire.KindRefusal, report); err != nil {
