@@ -207,7 +207,7 @@ func FuzzCommand(f *testing.F) {
 		subjects = append(subjects, start(f, program))
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		for _, name := range []string{"_file", "serialize_state"} {
+		for _, name := range []string{"_file", "serialize_state", "restore_state", "reload"} {
 			if strings.Contains(line, name) {
 				return // it would touch whatever path the fuzzer made up
 			}

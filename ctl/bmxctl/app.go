@@ -81,7 +81,7 @@ func withProgramFlag(args []string) []string {
 	args = slices.Clone(args)
 	for i, word := range args {
 		if word == "--json" && i+1 < len(args) && strings.HasSuffix(args[i+1], ".json") &&
-			!slices.ContainsFunc(args[:i], isFileCommand) {
+			!slices.ContainsFunc(args[:i], ctlwire.TakesFile) {
 			args[i] = "--program"
 		} else if file, ok := strings.CutPrefix(word, "--json="); ok && strings.HasSuffix(file, ".json") {
 			args[i] = "--program=" + file
@@ -119,7 +119,7 @@ func newApp() *cli.App {
 		Action: runCommands,
 		Commands: []*cli.Command{
 			{
-				Name: ctlwire.Apply, Usage: "make the tables that a file of commands names equal to the file", Action: runApply,
+				Name: ctlwire.Apply, Usage: "make the tables that a file of commands names equal to the file", Action: runFileCommand,
 				ArgsUsage: "FILE",
 				Flags: append(switchFlags(), jsonFlag(),
 					&cli.BoolFlag{Name: "dry-run", Usage: "print the difference, and change nothing"}),
@@ -128,6 +128,16 @@ func newApp() *cli.App {
 				Name: "wait", Usage: "return once a switch that is starting forwards packets", Action: runWait,
 				Flags: append(switchFlags(), jsonFlag(),
 					&cli.DurationFlag{Name: "timeout", Value: 30 * time.Second, Usage: "give up after `TIME`"}),
+			},
+			{
+				Name: ctlwire.Reload, Usage: "change to another program, and keep the state", Action: runFileCommand,
+				ArgsUsage: "PROGRAM.json",
+				Flags: append(switchFlags(), jsonFlag(), allowLossFlag(),
+					&cli.BoolFlag{Name: "dry-run", Usage: "say what would be kept and lost, and change nothing"}),
+			},
+			{
+				Name: ctlwire.RestoreState, Usage: "replace the state by one that was saved", Action: runFileCommand,
+				ArgsUsage: "FILE", Flags: append(switchFlags(), jsonFlag(), allowLossFlag()),
 			},
 			{
 				Name: "top", Usage: "show live rates of ports, queues and drops", Action: runTop,
@@ -165,6 +175,10 @@ func finish(app *cli.App) *cli.App {
 		command.HideHelpCommand, command.OnUsageError = true, onUsageError
 	}
 	return app
+}
+
+func allowLossFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "allow-loss", Usage: "leave behind the state that does not fit the program, and do not refuse"}
 }
 
 func jsonFlag() cli.Flag {

@@ -120,6 +120,23 @@ func TestFilesAreTheClients(t *testing.T) {
 	}
 }
 
+func TestReloadAndRestoreReadTheUsersFiles(t *testing.T) {
+	startL2(t)
+	dir := t.TempDir()
+	bmxctl := func(script string, args ...string) outcome {
+		cmd := command(t, "bmxctl", args...)
+		cmd.Dir = dir
+		return finish(t, cmd, script)
+	}
+	router, _ := filepath.Abs("../../examples/router/router.json")
+	bmxctl("serialize_state state\nwrite_config_to_file p.json\nreload p.json").want(t, 0, "Kept", "")
+	bmxctl("", "reload", "--json", router, "--dry-run").want(t, 0, `"name":"In.destinations"`, "")
+	bmxctl("", "reload", router).want(t, 1, "Error: nothing was applied", "--allow-loss")
+	bmxctl("", "reload", "--allow-loss", router).want(t, 0, "Lost", "")
+	bmxctl("", "restore_state", "gone").want(t, 1, "Not a valid filename", "gone")
+	bmxctl("reload p.json\nrestore_state state").want(t, 0, "entries of In.destinations", "")
+}
+
 func TestStandsInForSimpleSwitchCLI(t *testing.T) {
 	isolate(t)
 	for port, name := range map[int]string{9090: "l2", 9091: "router"} {

@@ -2,10 +2,12 @@ package bmxctl
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"slices"
@@ -14,6 +16,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/atomicfile"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/spool"
+	"github.com/bmx-switch/bmx/internal/p4c"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )
@@ -21,12 +24,9 @@ import (
 // This file has the commands that use the user's files or shell. They must not run in the switch,
 // which has another working directory, and often more rights.
 
-func isFileCommand(name string) bool {
-	return name == ctlwire.LoadProgram || name == ctlwire.SaveProgram || name == ctlwire.SaveState || name == ctlwire.Apply
-}
-
 func isLocal(words []string) bool {
-	return len(words) == 2 && isFileCommand(words[0]) || len(words) > 2 && words[0] == ctlwire.Apply ||
+	takesFlags := []string{ctlwire.Apply, ctlwire.Reload, ctlwire.RestoreState}
+	return len(words) == 2 && ctlwire.TakesFile(words[0]) || len(words) > 2 && slices.Contains(takesFlags, words[0]) ||
 		len(words) > 0 && slices.Contains([]string{ctlwire.Shell, "EOF", "exit", "quit"}, words[0])
 }
 
@@ -34,8 +34,8 @@ func (r *runner) runLocal(line string, words []string) error {
 	switch words[0] {
 	case ctlwire.LoadProgram:
 		return r.upload(line, words[0], words[1])
-	case ctlwire.Apply:
-		path, _ := ctlwire.ApplyArguments(words[1:])
+	case ctlwire.Apply, ctlwire.Reload, ctlwire.RestoreState:
+		path, _ := ctlwire.FileArguments(words[1:], ctlwire.DryRun, ctlwire.AllowLoss)
 		return r.upload(line, words[0], path)
 	case ctlwire.SaveProgram, ctlwire.SaveState:
 		return r.download(line, words[0], words[1])
@@ -47,17 +47,37 @@ func (r *runner) runLocal(line string, words []string) error {
 }
 
 func (r *runner) upload(line, command, path string) error {
-	text, err := textfile.ReadFile(path, program.MaxFileSize)
+	file, err := openUpload(command, path)
 	if err != nil {
 		r.refuseHere(r.script.Line, command, "Error: Not a valid filename", err)
 		r.script.Line++
 		return nil
 	}
-	if err := r.peer.Write(ctlwire.KindData, text); err != nil {
+	defer file.Close()
+	if _, err := io.Copy(r.peer.Writer(ctlwire.KindData), file); err != nil {
+		if _, reading := errors.AsType[*fs.PathError](err); reading {
+			return err
+		}
 		return lost(err)
 	}
 	r.queue([]byte(line))
 	return r.flush()
+}
+
+// openUpload returns what a command sends for a file. A saved state may be large, and goes byte for byte.
+func openUpload(command, path string) (io.ReadCloser, error) {
+	switch {
+	case command == ctlwire.RestoreState:
+		return os.Open(path)
+	case command == ctlwire.Reload && p4c.IsSource(path):
+		p, err := p4c.Load(context.Background(), path, warn)
+		if err != nil {
+			return nil, err
+		}
+		return io.NopCloser(bytes.NewReader(p.JSON)), nil
+	}
+	text, err := textfile.ReadFile(path, program.MaxFileSize)
+	return io.NopCloser(bytes.NewReader(text)), err
 }
 
 func (r *runner) download(line, command, path string) error {

@@ -89,7 +89,7 @@ func (r *runner) completeWord(line string, position int) (head string, choices [
 	runes := []rune(line)
 	typed := string(runes[:position])
 	start := strings.LastIndexAny(typed, " \t") + 1
-	if before := strings.Fields(typed[:start]); len(before) == 1 && isFileCommand(before[0]) {
+	if before := strings.Fields(typed[:start]); len(before) == 1 && ctlwire.TakesFile(before[0]) {
 		choices, _ = filepath.Glob(typed[start:] + "*")
 	} else if choices = complete(r.peer, typed); len(choices) == 1 {
 		choices[0] += " "

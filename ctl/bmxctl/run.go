@@ -33,13 +33,16 @@ func runCommands(c *cli.Context) error {
 	return runWords(c, c.Args().Slice())
 }
 
-func runApply(c *cli.Context) error {
+// runFileCommand runs a command that takes a file, and passes its flags on as words.
+func runFileCommand(c *cli.Context) error {
 	if c.NArg() != 1 {
-		return usage("write `bmxctl apply FILE [--dry-run]`")
+		return usage("write `bmxctl %s %s`", c.Command.Name, c.Command.ArgsUsage)
 	}
-	words := []string{ctlwire.Apply, c.Args().First()}
-	if c.Bool("dry-run") {
-		words = append(words, ctlwire.DryRun)
+	words := []string{c.Command.Name, c.Args().First()}
+	for _, flag := range []string{ctlwire.DryRun, ctlwire.AllowLoss} {
+		if c.Bool(strings.TrimPrefix(flag, "--")) {
+			words = append(words, flag)
+		}
 	}
 	return runWords(c, words)
 }

@@ -17,7 +17,8 @@ import (
 )
 
 func apply(s *Session, args []string) error {
-	path, dryRun := ctlwire.ApplyArguments(args)
+	path, flags := ctlwire.FileArguments(args, ctlwire.DryRun)
+	dryRun := flags[ctlwire.DryRun]
 	text, err := s.Files.Read(path)
 	if err != nil {
 		return refuse("Not a valid filename", "%w", err)

@@ -9,11 +9,13 @@ import (
 
 // The commands whose argument is a file, or a command line, of the client's.
 const (
-	LoadProgram = "load_new_config_file"
-	SaveProgram = "write_config_to_file"
-	SaveState   = "serialize_state"
-	Apply       = "apply"
-	Shell       = "shell"
+	LoadProgram  = "load_new_config_file"
+	SaveProgram  = "write_config_to_file"
+	SaveState    = "serialize_state"
+	Apply        = "apply"
+	Reload       = "reload"
+	RestoreState = "restore_state"
+	Shell        = "shell"
 )
 
 // Split appends the words of a command to dst. A comment starts with # or //, except that a file's
@@ -21,7 +23,7 @@ const (
 func Split(dst []string, line string) []string {
 	hashed := strings.IndexByte(line, '#') >= 0
 	word, line := NextWord(line)
-	paths := word == LoadProgram || word == SaveProgram || word == SaveState || word == Apply
+	paths := TakesFile(word)
 	switch {
 	case strings.HasPrefix(word, "?"):
 		dst, word = append(dst, "help"), word[1:]
@@ -45,13 +47,33 @@ func Split(dst []string, line string) []string {
 	return dst
 }
 
-// DryRun is the argument with which Apply changes nothing.
-const DryRun = "--dry-run"
+// TakesFile reports whether a command's argument is a file of the client's.
+func TakesFile(command string) bool {
+	switch command {
+	case LoadProgram, SaveProgram, SaveState, Apply, Reload, RestoreState:
+		return true
+	}
+	return false
+}
 
-// ApplyArguments reads the words after Apply.
-func ApplyArguments(args []string) (path string, dryRun bool) {
-	words := slices.DeleteFunc(slices.Clone(args), func(word string) bool { return word == DryRun })
-	return strings.Join(words, " "), len(words) < len(args)
+// The flags that may stand beside a file.
+const (
+	DryRun    = "--dry-run"
+	AllowLoss = "--allow-loss"
+)
+
+// FileArguments reads the words after a command that takes a file and some of those flags.
+func FileArguments(args []string, known ...string) (path string, flags map[string]bool) {
+	flags = map[string]bool{}
+	var words []string
+	for _, word := range args {
+		if slices.Contains(known, word) {
+			flags[word] = true
+		} else {
+			words = append(words, word)
+		}
+	}
+	return strings.Join(words, " "), flags
 }
 
 // NextWord returns the first word of the text, and what follows it.
