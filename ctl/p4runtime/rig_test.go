@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -48,6 +49,15 @@ type rig struct {
 	client  p4v1.P4RuntimeClient
 	primary *session
 	info    *p4config.P4Info // what $names in messages refer to
+
+	logMu sync.Mutex
+	log   []string
+}
+
+func (r *rig) keepLog(front, text string) {
+	r.logMu.Lock()
+	defer r.logMu.Unlock()
+	r.log = append(r.log, front+": "+text)
 }
 
 func (r *rig) must(err error) {
@@ -73,7 +83,7 @@ func newBareRig(t testing.TB, c p4runtime.Config, withPorts ...uint32) *rig {
 	for _, number := range withPorts {
 		r.plug(number)
 	}
-	r.api = ctl.New(r.engine, ctl.Config{DeviceID: deviceID})
+	r.api = ctl.New(r.engine, ctl.Config{DeviceID: deviceID, Log: r.keepLog})
 	if c.Address == "" {
 		c.Address = ":0"
 	}

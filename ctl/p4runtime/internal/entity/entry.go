@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/bmx-switch/bmx/ctl/internal/device"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -86,18 +87,19 @@ func (t liveTable) insert(e *p4v1.TableEntry) error {
 	if err != nil {
 		return err
 	}
-	handle, err := t.entries.Add(table.Entry{
+	entry := table.Entry{
 		Key: key, LongPrefix: true, Priority: priority, Target: target,
 		Timeout: time.Duration(e.IdleTimeoutNs), Metadata: cookieOf(e),
-	})
-	if err != nil {
+	}
+	if entry.Handle, err = t.entries.Add(entry); err != nil {
 		t.profile.release(target)
 		return err
 	}
+	t.log(device.Added, entry)
 	if rates == nil && e.CounterData == nil {
 		return nil
 	}
-	return t.setResources(handle, rates, e.CounterData)
+	return t.setResources(entry.Handle, rates, e.CounterData)
 }
 
 func (t liveTable) modify(e *p4v1.TableEntry) error {
@@ -122,7 +124,9 @@ func (t liveTable) modify(e *p4v1.TableEntry) error {
 			return err
 		}
 		t.profile.release(old.Target)
+		old.Target = target
 	}
+	t.log(device.Modified, old)
 	// These fail only if another front has just deleted the entry.
 	restarts := t.host.AsBMv2 && t.Ages // bmv2 takes every MODIFY as a hit
 	if timeout := time.Duration(e.IdleTimeoutNs); timeout != old.Timeout || restarts {
@@ -149,6 +153,7 @@ func (t liveTable) remove(e *p4v1.TableEntry) error {
 		return err
 	}
 	t.profile.release(old.Target)
+	t.log(device.Deleted, old)
 	return nil
 }
 
@@ -208,6 +213,7 @@ func (s *Store) writeDefault(t liveTable, op p4v1.Update_Type, e *p4v1.TableEntr
 	if e.Action.GetType() == nil {
 		t.entries.ResetDefault()
 		delete(s.defaults, t.Table)
+		t.logDefault()
 		return nil
 	}
 	if t.profile != nil {
@@ -222,6 +228,7 @@ func (s *Store) writeDefault(t liveTable, op p4v1.Update_Type, e *p4v1.TableEntr
 	}
 	if err == nil {
 		s.defaults[t.Table] = cookieOf(e)
+		t.logDefault()
 	}
 	return err
 }

@@ -128,7 +128,7 @@ func (p *profile) current(handle table.Handle) *group {
 }
 
 func (s *Store) writeGroup(op p4v1.Update_Type, in *p4v1.ActionProfileGroup) error {
-	return s.withProfile(in.GetActionProfileId(), in.GetGroupId(), func(p *profile) error {
+	return s.withProfile(op, in.GetActionProfileId(), "group", in.GetGroupId(), func(p *profile) error {
 		if p.Spec.Selector == nil {
 			return schema.Invalid("it has no selector, so it has no groups")
 		}

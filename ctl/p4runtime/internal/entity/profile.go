@@ -85,7 +85,7 @@ func (s *Store) ForgetNames() {
 }
 
 // withProfile calls do for a write of a member or a group.
-func (s *Store) withProfile(profileID, id uint32, do func(*profile) error) error {
+func (s *Store) withProfile(op p4v1.Update_Type, profileID uint32, what string, id uint32, do func(*profile) error) error {
 	described, err := s.Schema.Profiles.Get(profileID)
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func (s *Store) withProfile(profileID, id uint32, do func(*profile) error) error
 	case p.hasOneShots():
 		err = schema.Invalid("its entries have one-shot action sets, which do not mix with members and groups")
 	default:
-		err = do(p)
+		err = s.host.logChange(do(p), "action profile "+p.Name, op, what, id)
 	}
 	if _, own := status.FromError(err); own {
 		return schema.Within(err, "action profile", p.Name)
@@ -106,7 +106,7 @@ func (s *Store) withProfile(profileID, id uint32, do func(*profile) error) error
 }
 
 func (s *Store) writeMember(op p4v1.Update_Type, m *p4v1.ActionProfileMember) error {
-	return s.withProfile(m.GetActionProfileId(), m.GetMemberId(), func(p *profile) error {
+	return s.withProfile(op, m.GetActionProfileId(), "member", m.GetMemberId(), func(p *profile) error {
 		handle, exists := p.members.handle(m.MemberId)
 		if err := checkPresence(op, exists, "member", m.MemberId); err != nil {
 			return err

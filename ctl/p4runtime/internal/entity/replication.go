@@ -54,10 +54,10 @@ var errEmptyReplication = schema.Invalid("the entry has neither a multicast grou
 
 func (r *replication) write(op p4v1.Update_Type, e *p4v1.PacketReplicationEngineEntry) error {
 	if g := e.GetMulticastGroupEntry(); g != nil {
-		return refusal(r.writeGroup(op, g))
+		return r.host.logChange(refusal(r.writeGroup(op, g)), "replication", op, "multicast group", g.MulticastGroupId)
 	}
 	if s := e.GetCloneSessionEntry(); s != nil {
-		return refusal(r.writeSession(op, s))
+		return r.host.logChange(refusal(r.writeSession(op, s)), "replication", op, "clone session", s.SessionId)
 	}
 	return errEmptyReplication
 }

@@ -29,6 +29,7 @@ type Switch struct {
 	Links func() map[uint32]bool
 	// Notify sends a message to the primary controllers. It does not block.
 	Notify func(*p4v1.StreamMessageResponse)
+	Log    Log
 }
 
 // Store is the entities of one program. One goroutine may use it at a time, except where a method

@@ -79,7 +79,12 @@ func (s *Service) errNoPipeline() error {
 
 // SetForwardingPipelineConfig verifies, saves or commits a program. If it fails, nothing has changed.
 func (s *Service) SetForwardingPipelineConfig(_ context.Context, r *p4v1.SetForwardingPipelineConfigRequest) (*p4v1.SetForwardingPipelineConfigResponse, error) {
-	return new(p4v1.SetForwardingPipelineConfigResponse), s.edit(func(e device.Edit) error { return s.setConfig(e, r) })
+	if err := s.edit(func(e device.Edit) error { return s.setConfig(e, r) }); err != nil {
+		s.log("refused SetForwardingPipelineConfig %v: %s", r.Action, status.Convert(err).Message())
+		return nil, err
+	}
+	s.log("SetForwardingPipelineConfig %v succeeded", r.Action)
+	return new(p4v1.SetForwardingPipelineConfigResponse), nil
 }
 
 func (s *Service) setConfig(e device.Edit, r *p4v1.SetForwardingPipelineConfigRequest) error {

@@ -54,7 +54,7 @@ type Service struct {
 func New(d *device.Device, c Config) (*Service, error) {
 	s := &Service{device: d, config: c, retime: make(chan struct{}, 1)}
 	s.arbiter = arbiter.New(arbiter.Config{DeviceID: d.Config().DeviceID, AsBMv2: c.AsBMv2, Lost: d.CountLostEvents})
-	s.host = entity.Switch{CPUPort: c.CPUPort, AsBMv2: c.AsBMv2, Links: s.links, Notify: s.arbiter.Notify}
+	s.host = entity.Switch{CPUPort: c.CPUPort, AsBMv2: c.AsBMv2, Links: s.links, Notify: s.arbiter.Notify, Log: d}
 	if c.CPUPort != 0 {
 		if err := s.addCPUPort(); err != nil {
 			return nil, fmt.Errorf("CPU port %d: %w", c.CPUPort, err)
@@ -113,7 +113,9 @@ func (s *Service) suspend(e device.Edit, wait func() error) error {
 	return e.Suspend(wait)
 }
 
-func (s *Service) log(format string, args ...any) {}
+func (s *Service) log(format string, args ...any) {
+	s.device.LogWrite(entity.Front, func() string { return fmt.Sprintf(format, args...) })
+}
 
 // Capabilities gives the version.
 func (s *Service) Capabilities(context.Context, *p4v1.CapabilitiesRequest) (*p4v1.CapabilitiesResponse, error) {

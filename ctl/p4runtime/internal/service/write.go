@@ -43,7 +43,11 @@ func (s *Service) write(encoded []byte) error {
 		return schema.Invalid("the request cannot be decoded: %v", err)
 	}
 	// A new primary's writes wait here for those that the old one has begun.
-	return s.edit(func(device.Edit) error { return s.apply(r, updates) })
+	err = s.edit(func(device.Edit) error { return s.apply(r, updates) })
+	if err != nil {
+		s.log("refused a write: %s", grpcstatus.Convert(err).Message())
+	}
+	return err
 }
 
 func (s *Service) apply(r *p4v1.WriteRequest, updates [][]byte) error {
