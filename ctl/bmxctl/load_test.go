@@ -2,65 +2,17 @@ package bmxctl_test
 
 import (
 	"bufio"
-	"encoding/binary"
 	"fmt"
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/drop"
-	"github.com/bmx-switch/bmx/internal/lab"
-	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 )
-
-// flood is a port that receives its frames over and over, and frees what it is given.
-type flood struct {
-	frames [][]byte
-	next   int
-	sent   atomic.Uint64
-}
-
-func (f *flood) Info() packet.PortInfo { return packet.PortInfo{Name: "flood", Queues: 1, Up: true} }
-func (f *flood) Close() error          { return nil }
-
-func (f *flood) Attach(packet.Attachment) ([]packet.Endpoint, error) {
-	return []packet.Endpoint{f}, nil
-}
-
-func (f *flood) Room(*packet.Cache) int                  { return 1 << 20 }
-func (f *flood) Service(*packet.Cache) bool              { return false }
-func (f *flood) PollFDs(fds []unix.PollFd) []unix.PollFd { return fds }
-
-func (f *flood) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
-	for ; n < len(dst); n++ {
-		var ok bool
-		dst[n], ok = c.From(f.frames[f.next%len(f.frames)])
-		if !ok {
-			break
-		}
-		f.next++
-	}
-	return n
-}
-
-func (f *flood) Transmit(c *packet.Cache, pkts []packet.Packet, _ func(packet.Packet, drop.Reason)) {
-	f.sent.Add(uint64(len(pkts)))
-	c.FreeAll(pkts)
-}
-
-// rateDuring returns the packets a second that were forwarded while do ran.
-func (f *flood) rateDuring(do func()) float64 {
-	start, before := time.Now(), f.sent.Load()
-	do()
-	return float64(f.sent.Load()-before) / time.Since(start).Seconds()
-}
 
 // network returns the nth of 2^24 different /24 networks, which lie all over the address space.
 func network(n int) uint32 { return uint32(n) * 2654435761 << 8 }
@@ -68,14 +20,6 @@ func network(n int) uint32 { return uint32(n) * 2654435761 << 8 }
 func route(n int) string {
 	a := network(n)
 	return fmt.Sprintf("table_add routes via %d.%d.%d.0/24 => 1", byte(a>>24), byte(a>>16), byte(a>>8))
-}
-
-func packetTo(address uint32) []byte {
-	frame := make([]byte, 64)
-	copy(frame[12:], []byte{8, 0, 0x45, 0, 0, 50, 0, 0, 0, 0, 64, 17})
-	binary.BigEndian.PutUint32(frame[30:], address)
-	binary.BigEndian.PutUint16(frame[24:], lab.Checksum(frame[14:34]))
-	return frame
 }
 
 func residentBytes(b *testing.B) float64 {
@@ -104,9 +48,9 @@ func BenchmarkLoad(b *testing.B) {
 			}
 			must(b, lines.Flush())
 
-			port := &flood{}
+			port := new(porttest.Flood)
 			for n := range flows {
-				port.frames = append(port.frames, packetTo(network(n)+1))
+				port.AddFlowTo(network(n) + 1)
 			}
 			_, control := serve(b, "router", ctl.Config{}, map[uint32]engine.Port{1: port})
 			listen(b, control)
@@ -122,7 +66,7 @@ func BenchmarkLoad(b *testing.B) {
 	}
 }
 
-func measureLoad(b *testing.B, port *flood, script *os.File, routes int) {
+func measureLoad(b *testing.B, port *porttest.Flood, script *os.File, routes int) {
 	_, err := script.Seek(0, 0)
 	must(b, err)
 	cmd := command(b, "bmxctl")
@@ -130,11 +74,11 @@ func measureLoad(b *testing.B, port *flood, script *os.File, routes int) {
 	undisturbed := func() { time.Sleep(500 * time.Millisecond) }
 
 	memory := residentBytes(b)
-	before := port.rateDuring(undisturbed)
+	before := port.RateDuring(undisturbed)
 	start := time.Now()
-	during := port.rateDuring(func() { must(b, cmd.Run()) })
+	during := port.RateDuring(func() { must(b, cmd.Run()) })
 	took := time.Since(start)
-	after := port.rateDuring(undisturbed)
+	after := port.RateDuring(undisturbed)
 
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(routes)/took.Seconds(), "routes/s")

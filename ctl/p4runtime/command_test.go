@@ -10,6 +10,9 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"encoding/pem"
+	"fmt"
+	"io"
+	"maps"
 	"net"
 	"os"
 	"os/exec"
@@ -19,6 +22,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
@@ -38,7 +42,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func switchCommand(t *testing.T, flags ...string) *exec.Cmd {
+func switchCommand(t testing.TB, flags ...string) *exec.Cmd {
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
@@ -54,7 +58,7 @@ func switchCommand(t *testing.T, flags ...string) *exec.Cmd {
 }
 
 // startSwitch returns a rig without a client, once the switch is ready.
-func startSwitch(t *testing.T, start func(*exec.Cmd) error, flags ...string) *rig {
+func startSwitch(t testing.TB, start func(*exec.Cmd) error, flags ...string) *rig {
 	r, process := newClientRig(t), switchCommand(t, flags...)
 	log, err := process.StderrPipe()
 	r.must(err)
@@ -65,17 +69,61 @@ func startSwitch(t *testing.T, start func(*exec.Cmd) error, flags ...string) *ri
 			t.Errorf("the switch ended with %v", process.ProcessState)
 		}
 	})
+	var seen []string
 	for lines := bufio.NewScanner(log); lines.Scan(); {
-		t.Log(lines.Text())
+		seen = append(seen, lines.Text())
 		var line struct{ Message, Address string }
 		if json.Unmarshal(lines.Bytes(), &line) == nil && line.Message == "serving P4Runtime" {
 			r.target = line.Address
 		} else if line.Message == "ready" {
+			go io.Copy(io.Discard, log) //nolint:errcheck // It ends with the switch.
 			return r
 		}
 	}
-	t.Fatal("the switch ended before it was ready")
+	t.Fatalf("the switch ended before it was ready:\n%s", strings.Join(seen, "\n"))
 	return nil
+}
+
+func within(namespace *lab.Namespace) grpc.DialOption {
+	return grpc.WithContextDialer(func(_ context.Context, address string) (conn net.Conn, err error) {
+		err = namespace.Do(func() error { conn, err = net.Dial("tcp", address); return err })
+		return conn, err
+	})
+}
+
+// finsy gets the ports' indexes, and then subscribes to the status of each by its name.
+func TestGNMIListsThePortsAndSeesALinkGoDown(t *testing.T) {
+	network := lab.ForTest(t)
+	if _, _, err := network.RouterHosts(lab.Wire{}); err != nil {
+		t.Fatal(err)
+	}
+	r := startSwitch(t, network.Switch.Start, "-i", "1@p1", "-i", "2@p2", "--", "--cpu-port", "255")
+	client := gnmi.NewGNMIClient(r.connect(within(network.Switch)))
+	const path = `path { elem { name: "interfaces" } elem { name: "interface" key { key: "name" value: %q } } elem { name: "state" } elem { name: %q } }`
+	listed, err := client.Get(r.ctx, parse[gnmi.GetRequest](r, fmt.Sprintf(path, "*", "ifindex")))
+	r.must(err)
+	indexes := map[string]uint64{}
+	for _, u := range listed.Notification[0].Update {
+		indexes[u.Path.Elem[1].Key["name"]] = u.Val.GetUintVal()
+	}
+	if !maps.Equal(indexes, map[string]uint64{"p1": 1, "p2": 2}) {
+		t.Errorf("the ports are %v", indexes)
+	}
+	stream, err := client.Subscribe(r.ctx)
+	r.must(err)
+	r.must(stream.Send(parse[gnmi.SubscribeRequest](r, "subscribe { subscription { mode: ON_CHANGE "+fmt.Sprintf(path, "p2", "oper-status")+" } }")))
+	await := func(status string) {
+		for {
+			response, err := stream.Recv()
+			r.must(err)
+			if updates := response.GetUpdate().GetUpdate(); len(updates) == 1 && updates[0].Val.GetStringVal() == status {
+				return
+			}
+		}
+	}
+	await("UP")
+	r.must(network.Switch.SetUp("p2", false))
+	await("DOWN")
 }
 
 func TestHostsPingOnceAControllerHasPushedTheRouter(t *testing.T) {
@@ -88,10 +136,7 @@ func TestHostsPingOnceAControllerHasPushedTheRouter(t *testing.T) {
 	if r.target != "127.0.0.1:9559" {
 		t.Errorf("it listens on %s", r.target)
 	}
-	r.client = r.dial(grpc.WithContextDialer(func(_ context.Context, address string) (conn net.Conn, err error) {
-		err = network.Switch.Do(func() error { conn, err = net.Dial("tcp", address); return err })
-		return conn, err
-	}))
+	r.client = r.dial(within(network.Switch))
 	r.elect()
 	r.must(r.set(verifyAndCommit, r.config("router")))
 	r.insert(route, nextHop, entry("routes", lpm(1, "0a000100", 24), does("via", "01")),

@@ -1,14 +1,20 @@
 package p4runtime_test
 
 import (
+	"encoding/binary"
 	"fmt"
+	"os"
+	"os/exec"
 	"runtime"
+	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 )
 
 // routes returns a batch of /24 routes.
@@ -76,9 +82,11 @@ func TestAReadHoldsOneResponseAtATime(t *testing.T) {
 	}
 }
 
-// encodedRoutes returns a million routes in requests that a client only has to copy.
+const manyRoutes = 999_000 // which leaves room for the routes of some flows
+
+// encodedRoutes returns manyRoutes in requests that a client only has to copy.
 func (r *rig) encodedRoutes(batch int) (requests []*p4v1.WriteRequest) {
-	for first := 0; first < 1_000_000; first += batch {
+	for first := 0; first < manyRoutes; first += batch {
 		encoded, err := proto.Marshal(r.routes(first, batch))
 		r.must(err)
 		request := new(p4v1.WriteRequest)
@@ -88,23 +96,72 @@ func (r *rig) encodedRoutes(batch int) (requests []*p4v1.WriteRequest) {
 	return requests
 }
 
-// BenchmarkBatchedWrites inserts a million routes in random order over loopback, one request at a
-// time. The rate is from the first encoded request to the last answer.
+func (r *rig) writeAll(requests []*p4v1.WriteRequest) {
+	for _, request := range requests {
+		_, err := r.client.Write(r.Context(), request)
+		r.must(err)
+	}
+}
+
+// BenchmarkBatchedWrites inserts routes in random order over loopback, a thousand in a request and one
+// request at a time, with and without a worker that forwards to other routes as fast as it can.
 func BenchmarkBatchedWrites(b *testing.B) {
-	for _, batch := range []int{100, 1000, 10_000} {
-		b.Run(fmt.Sprint(batch), func(b *testing.B) {
-			r := newRig(b, "router")
-			requests := r.encodedRoutes(batch)
-			for b.Loop() {
-				for _, request := range requests {
-					_, err := r.client.Write(b.Context(), request)
-					r.must(err)
-				}
-				b.StopTimer()
-				r.command("table_clear routes")
-				b.StartTimer()
+	const flows = 1000
+	for _, traffic := range []string{"idle", "forwarding"} {
+		b.Run(traffic, func(b *testing.B) {
+			r, port := newRig(b, "router"), new(porttest.Flood)
+			requests, ofFlows := r.encodedRoutes(1000), r.routes(manyRoutes, flows)
+			for _, u := range ofFlows.Updates {
+				port.AddFlowTo(binary.BigEndian.Uint32(u.Entity.GetTableEntry().Match[0].GetLpm().Value) + 1)
 			}
-			b.ReportMetric(float64(b.N*len(requests)*batch)/b.Elapsed().Seconds(), "routes/s")
+			r.insert(entry("next_hops", exact(1, "02"), does("forward", "04", "01", "02")))
+			if traffic == "forwarding" {
+				r.must(r.engine.AddPort(4, port))
+			}
+			var before, during float64
+			var took time.Duration
+			for b.Loop() {
+				r.command("table_clear routes")
+				r.writeAll([]*p4v1.WriteRequest{ofFlows})
+				before += port.RateDuring(func() { time.Sleep(500 * time.Millisecond) })
+				start := time.Now()
+				during += port.RateDuring(func() { r.writeAll(requests) })
+				took += time.Since(start)
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(b.N*manyRoutes)/took.Seconds(), "routes/s")
+			if traffic == "forwarding" {
+				b.ReportMetric(during/float64(b.N)/1e6, "Mpps-during")
+				b.ReportMetric(100*during/before, "%-of-before")
+			}
 		})
 	}
+}
+
+// BenchmarkRead gives how far a read of every route raises the peak memory of a switch's own process.
+func BenchmarkRead(b *testing.B) {
+	var process *exec.Cmd
+	r := startSwitch(b, func(c *exec.Cmd) error { process = c; return c.Start() }, "--", "--grpc-server-addr", ":0")
+	proc := fmt.Sprint("/proc/", process.Process.Pid)
+	peakKiB := func() (n int) {
+		status, err := os.ReadFile(proc + "/status")
+		r.must(err)
+		_, rest, _ := strings.Cut(string(status), "VmHWM:")
+		_, err = fmt.Sscan(rest, &n)
+		r.must(err)
+		return n
+	}
+	r.client = r.dial()
+	r.elect()
+	r.must(r.set(verifyAndCommit, r.config("router")))
+	r.writeAll(r.encodedRoutes(1000))
+	r.must(os.WriteFile(proc+"/clear_refs", []byte("5"), 0)) // which resets the peak
+	before := peakKiB()
+	for b.Loop() {
+		found, err := r.read("table_entry {}")
+		if len(found) != manyRoutes {
+			b.Fatalf("read %d routes (%v)", len(found), err)
+		}
+	}
+	b.ReportMetric(float64(peakKiB()-before)/1024, "MiB-added")
 }
