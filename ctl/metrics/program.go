@@ -46,8 +46,7 @@ func (s scrape) program(p *device.Program) {
 	for i, spec := range p.Program.Counters {
 		var c cells
 		if array := p.Counters[i]; array != nil {
-			for index := range array.Size() {
-				count, _ := array.Read(index) // the index is in range
+			for index, count := range array.Scan(false) {
 				c.note(table.Handle(index), count)
 			}
 		} else if spec.Table != nil {

@@ -75,13 +75,15 @@ func (s *Server) process(conn *meteredConn, start []byte, edit device.Edit) erro
 		&thrift.TConfiguration{MaxMessageSize: maxRequestBytes, MaxContainerSize: maxListLength})
 	ctx := context.WithValue(context.Background(), editKey{}, edit)
 	ctx = context.WithValue(ctx, clientKey{}, s.device.Client(conn.Conn))
+	replies := &streaming{TProtocol: protocol}
+	ctx = context.WithValue(ctx, streamingKey{}, replies)
 	for edit.Err() == nil {
 		conn.rest()
 		if _, err := transport.Peek(1); err != nil {
 			return nil // leaving between requests is no fault
 		}
 		conn.begin()
-		if ok, err := s.services.Process(ctx, protocol, protocol); !ok && !unknownMethod(err) {
+		if ok, err := s.services.Process(ctx, protocol, replies); !ok && !unknownMethod(err) {
 			return err
 		}
 	}

@@ -25,16 +25,15 @@ func (s *standardService) onRegister(cxt int32, name string, do func(*extern.Reg
 	return registerRefusal(do(register))
 }
 
-// readCell returns, as bmv2 does, the greatest value that the protocol carries for any cell above it.
-func readCell(r *extern.Register, index int) (value int64, err error) {
-	cell, err := r.Read(index)
+// cellValue returns, as bmv2 does, the greatest value that the protocol carries for any cell above it.
+func cellValue(cell []byte) (value int64) {
 	for _, b := range cell {
 		if value > math.MaxInt64>>8 {
-			return math.MaxInt64, err
+			return math.MaxInt64
 		}
 		value = value<<8 | int64(b)
 	}
-	return value, err
+	return value
 }
 
 // cellBytes extends a value's sign over the register's width.
@@ -43,22 +42,19 @@ func cellBytes(r *extern.Register, value int64) []byte {
 }
 
 func (s *standardService) BmRegisterRead(_ context.Context, cxt int32, name string, index int32) (value int64, err error) {
-	err = s.onRegister(cxt, name, func(r *extern.Register) (err error) {
-		value, err = readCell(r, int(index))
+	err = s.onRegister(cxt, name, func(r *extern.Register) error {
+		cell, err := r.Read(int(index))
+		value = cellValue(cell)
 		return err
 	})
 	return value, err
 }
 
-func (s *standardService) BmRegisterReadAll(_ context.Context, cxt int32, name string) (values []int64, err error) {
-	err = s.onRegister(cxt, name, func(r *extern.Register) (err error) {
-		values = make([]int64, r.Size())
-		for i := 0; i < len(values) && err == nil; i++ {
-			values[i], err = readCell(r, i)
-		}
-		return err
+func (s *standardService) BmRegisterReadAll(ctx context.Context, cxt int32, name string) ([]int64, error) {
+	return []int64{}, s.onRegister(cxt, name, func(r *extern.Register) error {
+		streamList(ctx, cellList(r))
+		return nil
 	})
-	return values, err
 }
 
 func (s *standardService) BmRegisterWrite(_ context.Context, cxt int32, name string, index int32, value int64) error {

@@ -213,15 +213,11 @@ func (s *standardService) readTable(cxt int32, name string, do func(namedTable) 
 	return nil
 }
 
-func (s *standardService) BmMtGetEntries(_ context.Context, cxt int32, name string) ([]*standard.BmMtEntry, error) {
-	entries := []*standard.BmMtEntry{}
-	err := s.readTable(cxt, name, func(t namedTable) error {
-		for e := range t.Entries() {
-			entries = append(entries, writeEntry(t.Spec, e))
-		}
+func (s *standardService) BmMtGetEntries(ctx context.Context, cxt int32, name string) ([]*standard.BmMtEntry, error) {
+	return []*standard.BmMtEntry{}, s.readTable(cxt, name, func(t namedTable) error {
+		streamList(ctx, entryList(t.Table))
 		return nil
 	})
-	return entries, err
 }
 
 func (s *standardService) readEntry(cxt int32, name string, get func(namedTable) (table.Entry, error)) (*standard.BmMtEntry, error) {

@@ -21,6 +21,10 @@ func externTopic() Topic {
 			{Name: "counter_read", Args: "COUNTER INDEX", least: 2, most: 2, run: counterRead, Summary: "Print a counter."},
 			{Name: "counter_write", Args: "COUNTER INDEX PACKETS BYTES", least: 4, most: 4, run: counterWrite, Summary: "Set a counter."},
 			{Name: "counter_reset", Args: "COUNTER", least: 1, most: 1, run: counterReset, Summary: "Set every counter of the array to 0."},
+			{Name: "counter_dump", Args: "COUNTER", Added: true, least: 1, most: 1, run: counterDump(false),
+				Summary: "Print every counter of the array that is not 0."},
+			{Name: "counter_read_reset", Args: "COUNTER", Added: true, least: 1, most: 1, run: counterDump(true),
+				Summary: "Print every counter that is not 0, and set it to 0, with no packet counted between the two."},
 			{Name: "meter_set_rates", Args: "METER INDEX RATE:BURST...", least: 2, most: many, run: meterSetRates,
 				Summary: "Set a meter's rates."},
 			{Name: "meter_array_set_rates", Args: "METER RATE:BURST...", least: 1, most: many, run: meterArraySetRates,
@@ -29,6 +33,8 @@ func externTopic() Topic {
 			{Name: "register_read", Args: "REGISTER [INDEX]", least: 1, most: 2, run: registerRead, Summary: "Print one cell, or all."},
 			{Name: "register_write", Args: "REGISTER INDEX VALUE", least: 3, most: 3, run: registerWrite, Summary: "Set a cell."},
 			{Name: "register_reset", Args: "REGISTER", least: 1, most: 1, run: registerReset, Summary: "Set every cell to 0."},
+			{Name: "register_read_reset", Args: "REGISTER", Added: true, least: 1, most: 1, run: registerReadReset,
+				Summary: "Print every cell, and set it to 0, with no packet's update between the two."},
 			{Name: "pvs_add", Args: "VALUE_SET VALUE", least: 2, most: 2, run: changeValueSet((*extern.ValueSet).Add),
 				Summary: "Add a value to a parser's value set, unless it is there."},
 			{Name: "pvs_remove", Args: "VALUE_SET VALUE", least: 2, most: 2, run: changeValueSet((*extern.ValueSet).Remove),
@@ -101,7 +107,7 @@ func counterReset(s *Session, args []string) error {
 
 func registerRead(s *Session, args []string) error {
 	if len(args) == 1 {
-		return registerReadAll(s, args[0])
+		return registerReadAll(s, args[0], false)
 	}
 	register, index, err := indexed(s, args, (*device.Program).Register)
 	if err != nil {
@@ -111,36 +117,9 @@ func registerRead(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
-	value := literal.Decimal(cell)
+	value := string(literal.AppendDecimal(nil, cell))
 	s.printf("%s[%d]= %s", args[0], index, value)
 	s.result = object{"index": index, "value": json.Number(value)}
-	return nil
-}
-
-func registerReadAll(s *Session, name string) error {
-	register, err := lookUp(s, name, (*device.Program).Register)
-	if err != nil {
-		return err
-	}
-	values := []json.Number{}
-	s.write(name, "= ")
-	for i := 0; i < register.Size() && s.writeErr == nil; i++ {
-		cell, err := register.Read(i)
-		if err != nil {
-			return err
-		}
-		if i > 0 {
-			s.write(", ")
-		}
-		value := literal.Decimal(cell)
-		s.write(value)
-		s.spill()
-		if s.wantsJSON() {
-			values = append(values, json.Number(value))
-		}
-	}
-	s.write("\n")
-	s.result = object{"values": values}
 	return nil
 }
 

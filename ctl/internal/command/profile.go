@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -153,10 +154,15 @@ func membership(change func(p *table.Profile, member, group table.Handle) error)
 
 func profileDump(s *Session, args []string) error {
 	profile, err := s.profile(args[0])
-	if err == nil {
-		s.result = s.dumpProfile(profile)
+	if err != nil {
+		return err
 	}
-	return err
+	printer := s.entryPrinter(nil)
+	if s.wantsText() {
+		printer.profileText(profile)
+	}
+	s.result = printer.profileJSON(profile)
+	return nil
 }
 
 func profileDumpMember(s *Session, args []string) error {
@@ -166,7 +172,8 @@ func profileDumpMember(s *Session, args []string) error {
 	}
 	member, err := profile.Member(handle)
 	if err == nil {
-		s.result = s.dumpMember(member)
+		printer := s.entryPrinter(nil)
+		printOne(s, member, printer.memberText, printer.memberJSON)
 	}
 	return err
 }
@@ -181,46 +188,55 @@ func profileDumpGroup(s *Session, args []string) error {
 	}
 	group, err := profile.Group(handle)
 	if err == nil {
-		s.result = s.dumpGroup(group)
+		printOne(s, group, s.groupText, s.groupJSON)
 	}
 	return err
 }
 
-// dumpProfile, dumpMember and dumpGroup print the text, and return the JSON.
-func (s *Session) dumpProfile(profile *table.Profile) object {
-	members, groups := []any{}, []any{}
-	s.printf("%s\nMEMBERS", sectionRule)
-	for _, member := range profile.Members() {
-		s.printf(itemRule)
-		members = append(members, s.dumpMember(member))
-	}
+func (p *entryPrinter) profileText(profile *table.Profile) {
+	printSection(p.Session, "MEMBERS", profile.WalkMembers, p.memberText)
 	if profile.Spec.Selector != nil {
-		s.printf("%s\nGROUPS", sectionRule)
-		for _, group := range profile.Groups() {
-			s.printf(itemRule)
-			groups = append(groups, s.dumpGroup(group))
-		}
+		printSection(p.Session, "GROUPS", profile.WalkGroups, p.groupText)
 	}
-	return object{"name": profile.Spec.Name, "members": members, "groups": groups}
 }
 
-func (s *Session) dumpMember(member table.Member) any {
-	target := table.Target{Action: member.Action, Data: member.Data}
-	s.printf("Dumping member %d", member.Handle)
-	s.printTarget(target)
-	return struct {
-		handleResult
-		targetView
-	}{handleResult{member.Handle}, viewTarget(target)}
+func (p *entryPrinter) profileJSON(profile *table.Profile) object {
+	return object{
+		"name":    profile.Spec.Name,
+		"members": streamList(p.Session, profile.WalkMembers, p.memberJSON),
+		"groups":  streamList(p.Session, profile.WalkGroups, p.groupJSON),
+	}
 }
 
-func (s *Session) dumpGroup(group table.Group) any {
-	handles, weights := make([]table.Handle, len(group.Members)), make([]int, len(group.Members))
-	for i, share := range group.Members {
-		handles[i], weights[i] = share.Member, share.Weight
+func (p *entryPrinter) memberText(member table.Member) {
+	p.appendInt("Dumping member ", int64(member.Handle))
+	p.append("\n")
+	p.targetText(table.Target{Action: member.Action, Data: member.Data})
+}
+
+func (p *entryPrinter) memberJSON(member table.Member) {
+	p.appendInt(`{"handle":`, int64(member.Handle))
+	p.targetJSON(",", table.Target{Action: member.Action, Data: member.Data})
+	p.append("}")
+}
+
+func (s *Session) groupText(group table.Group) {
+	s.appendInt("Dumping group ", int64(group.Handle))
+	s.append("\nMembers: [")
+	for i, m := range group.Members {
+		s.separate(i, ", ")
+		s.appendInt("", int64(m.Member))
 	}
-	s.printf("Dumping group %d\nMembers: %s", group.Handle, bracketed(handles))
-	return object{"handle": group.Handle, "members": handles, "weights": weights}
+	s.append("]\n")
+}
+
+func (s *Session) groupJSON(group table.Group) {
+	members := slices.Values(group.Members)
+	s.appendJSON(object{
+		"handle":  group.Handle,
+		"members": streamList(s, members, func(m table.GroupMember) { s.appendInt("", int64(m.Member)) }),
+		"weights": streamList(s, members, func(m table.GroupMember) { s.appendInt("", int64(m.Weight)) }),
+	})
 }
 
 // bracketed writes numbers as Python writes a list.

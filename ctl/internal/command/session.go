@@ -3,8 +3,6 @@
 package command
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -37,6 +35,7 @@ type Session struct {
 	edit     device.Edit // while editing
 	editing  bool
 	standIn  *table.Table // while apply reads a line, what stands for the table that the line names
+	line     int          // the number of the running command
 	result   any          // what the running command has to say in JSON
 
 	// Reused from line to line, so that a long load makes no garbage.
@@ -58,10 +57,10 @@ func (s *Session) Execute(number int, line string) *Refusal {
 	if len(s.words) == 0 {
 		return nil
 	}
-	s.values, s.result = s.values[:0], nil
+	s.line, s.values, s.result = number, s.values[:0], nil
 	refusal := s.dispatch(s.words[0], s.words[1:])
-	if s.Format == ctlwire.JSON {
-		s.printJSON(number, refusal)
+	if refusal != nil && s.wantsJSON() {
+		s.printRefusal(refusal)
 	}
 	s.spill()
 	return refusal
@@ -90,22 +89,11 @@ func (s *Session) run(c *Command, args []string) error {
 		if err == nil && c.writes && s.Logged {
 			s.device.LogWrite(front, func() string { return strings.Join(s.words, " ") })
 		}
+		if err == nil && s.wantsJSON() {
+			s.printResult()
+		}
 		return err
 	})
-}
-
-func (s *Session) printJSON(number int, refusal *Refusal) {
-	reply := ctlwire.Reply[any]{Line: number, Command: s.words[0], OK: refusal == nil, Result: s.result}
-	if refusal != nil {
-		reply.Result, reply.Code, reply.Error = nil, refusal.Code, refusal.Error()
-	}
-	buffer := bytes.NewBuffer(s.pending)
-	encoder := json.NewEncoder(buffer)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(reply); err != nil && s.writeErr == nil {
-		s.writeErr = err
-	}
-	s.pending = buffer.Bytes()
 }
 
 // Print adds the caller's own text, such as a prompt, to the replies.
@@ -127,7 +115,8 @@ func (s *Session) Flush() error {
 }
 
 // spill keeps a long reply from piling up. The reader may be slow, so a command suspends its edit to
-// wait. Only a command that prints flushAt by itself comes to that, and none that writes does.
+// wait. Only a command that prints flushAt by itself comes to that. Of those that write, only the ones
+// that read and reset a large array do.
 func (s *Session) spill() {
 	switch {
 	case !s.editing && len(s.pending) >= flushAt:
@@ -169,11 +158,6 @@ func (t tabbed) String() string {
 // write adds pieces to a text reply. It is printf for the commands that loads are made of.
 func (s *Session) write(pieces ...string) {
 	if s.wantsText() {
-		for _, piece := range pieces {
-			s.pending = append(s.pending, piece...)
-		}
+		s.append(pieces...)
 	}
 }
-
-// object is a result in JSON.
-type object = map[string]any

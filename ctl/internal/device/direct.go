@@ -2,6 +2,7 @@ package device
 
 import (
 	"fmt"
+	"iter"
 	"math"
 
 	"github.com/bmx-switch/bmx/internal/extern"
@@ -85,6 +86,23 @@ func (c Counter) Reset() error {
 		return err
 	}
 	return c.Table.ResetCounters()
+}
+
+// Scan yields every counter with its index. With reset it leaves each at zero, and loses no packet.
+func (c Counter) Scan(reset bool) (iter.Seq2[int, extern.Count], error) {
+	if c.Array != nil {
+		return c.Array.Scan(reset), nil
+	}
+	if err := checkDirect(c.Spec.Name, c.Table, 0); err != nil {
+		return nil, err
+	}
+	return func(yield func(int, extern.Count) bool) {
+		for handle, count := range c.Table.Counts(reset) {
+			if !yield(int(handle), count) {
+				return
+			}
+		}
+	}, nil
 }
 
 // Rates returns a meter's rates, or none if it is unconfigured.

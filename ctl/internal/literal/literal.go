@@ -158,5 +158,15 @@ func Count(text string) (uint64, bool) {
 	return value, err == nil
 }
 
-// Decimal writes a big-endian value in decimal.
-func Decimal(value []byte) string { return new(big.Int).SetBytes(value).String() }
+// AppendDecimal appends a big-endian value in decimal.
+func AppendDecimal(dst, value []byte) []byte {
+	for len(value) > 8 && value[0] == 0 {
+		value = value[1:]
+	}
+	if len(value) > 8 {
+		return new(big.Int).SetBytes(value).Append(dst, 10)
+	}
+	var word [8]byte
+	copy(word[8-len(value):], value)
+	return strconv.AppendUint(dst, binary.BigEndian.Uint64(word[:]), 10)
+}
