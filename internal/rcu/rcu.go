@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bmx-switch/bmx/internal/spin"
 	"github.com/bmx-switch/bmx/internal/tally"
 )
 
@@ -112,11 +113,14 @@ func (d *Domain) batches() (n uint64) {
 // waitUntil is how the control side waits for a worker. It spins for the length of some batches, and
 // then sleeps, because a worker that takes longer may be waiting for this very CPU.
 func waitUntil(done func() bool) {
-	const spins, nap = 500, 20 * time.Microsecond
+	const spins, yields, nap = 64, 256, 20 * time.Microsecond
 	for n := 0; !done(); n++ {
-		if n < spins {
+		switch {
+		case n < spins:
+			spin.Wait() // each look takes a cache line from the worker
+		case n < spins+yields:
 			runtime.Gosched()
-		} else {
+		default:
 			time.Sleep(nap)
 		}
 	}

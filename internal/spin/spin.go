@@ -78,3 +78,10 @@ func (l *Lock) try(s Stripes) bool {
 
 // UnlockStripes undoes LockStripes.
 func (l *Lock) UnlockStripes(s Stripes) { l.held.And(^s) }
+
+// Wait does nothing for a fraction of a microsecond.
+func Wait() {
+	for range 8 {
+		pause()
+	}
+}

@@ -10,7 +10,7 @@ control In(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std
     meter(1024, MeterType.bytes) policer;
     counter(1024, CounterType.packets_and_bytes) passed;
     register<bit<32>>(1024) packets;
-    register<bit<64>>(16777216) bytes;  // large, for reads that must stream
+    register<bit<64>>(1048576) bytes;  // large, for reads that must stream
 
     apply {
         bit<32> class = hdr.ipv4.src & 1023;
