@@ -11,13 +11,14 @@ type behaviour struct {
 	priorityQueues int
 	// The older simple_switch's behaviours.
 	dropPortZero, queueZeroFirst, legacyStacks bool
+	compiler
 }
 
 // behaviourFlags are the flags of every subcommand that runs a program. priorityQueues is the
 // subcommand's default number of queues on a port.
 func behaviourFlags(priorityQueues int) []cli.Flag {
 	const category = "Behaviour:"
-	return []cli.Flag{
+	return append([]cli.Flag{
 		&cli.UintFlag{Name: "drop-port", Category: category, Value: 511, Usage: "v1model drops what is sent to `PORT`"},
 		&cli.IntFlag{Name: "priority-queues", Category: category, Value: priorityQueues,
 			Usage: "give each port `N` priority queues, up to 32"},
@@ -27,10 +28,10 @@ func behaviourFlags(priorityQueues int) []cli.Flag {
 			Usage: "as the older simple_switch: serve queue 0 first, not the highest"},
 		&cli.BoolFlag{Name: "legacy-stacks", Category: category, DisableDefaultText: true,
 			Usage: "as the older simple_switch: push and pop shift only up to next, and pushed headers are valid"},
-	}
+	}, backendFlags()...)
 }
 
-func readBehaviour(c *cli.Context) (behaviour, error) {
+func (env *environment) readBehaviour(c *cli.Context) (behaviour, error) {
 	b := behaviour{
 		dropPort:       new(uint32(c.Uint("drop-port"))),
 		priorityQueues: c.Int("priority-queues"),
@@ -44,5 +45,10 @@ func readBehaviour(c *cli.Context) (behaviour, error) {
 	if b.priorityQueues < 1 || b.priorityQueues > maxPriorityQueues {
 		return b, usageError(c, "--priority-queues is %d, but must be from 1 to %d", b.priorityQueues, maxPriorityQueues)
 	}
-	return b, nil
+	var err error
+	b.compiler, err = readCompiler(c)
+	if err == nil {
+		env.logBackend(c, b.compiler)
+	}
+	return b, err
 }

@@ -167,7 +167,7 @@ func (env *environment) measure(c *cli.Context, run func(context.Context, *bench
 }
 
 func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
-	how, err := readBehaviour(c)
+	how, err := env.readBehaviour(c)
 	if err != nil {
 		return nil, err
 	}

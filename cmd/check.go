@@ -16,6 +16,8 @@ func checkCommand(env *environment) *cli.Command {
 		ArgsUsage: "PROGRAM.json",
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "dot", DisableDefaultText: true, Usage: "draw the parsers and the controls instead, for Graphviz"},
+			&cli.StringFlag{Name: "dump", Usage: "print the compiled program instead, as `FORM`: ir, or asm for its machine code"},
+			&cli.StringFlag{Name: "after", Usage: "with --dump ir, print the program after each run of `PASS`, or after lower"},
 		}, behaviourFlags(1)...),
 		Action: env.check,
 	}
@@ -25,15 +27,35 @@ func (env *environment) check(c *cli.Context) error {
 	if err := wantArgs(c, "PROGRAM.json"); err != nil {
 		return err
 	}
+	switch form := c.String("dump"); {
+	case c.IsSet("dump") && form != "ir" && form != "asm":
+		return usageError(c, "--dump is %q, but must be ir or asm", form)
+	case c.IsSet("after") && form != "ir":
+		return usageError(c, "--after needs --dump ir")
+	case form != "" && c.Bool("dot"):
+		return usageError(c, "give only one of --dump and --dot")
+	}
 	sw, err := env.openInMemory(c)
 	if err != nil {
 		return err
 	}
 	defer sw.Close()
 	p := sw.Program().Instance().Program
-	if c.Bool("dot") {
+	switch {
+	case c.Bool("dot"):
 		return outline.Dot(c.App.Writer, p)
+	case c.String("dump") == "ir":
+		return dumpError(c, sw.Program().WriteIR(c.App.Writer, c.String("after")))
+	case c.String("dump") == "asm":
+		return dumpError(c, sw.Program().WriteAssembly(c.App.Writer))
 	}
 	fmt.Fprintf(c.App.Writer, "%s: ok, loads as %s\n", printable.String(c.Args().First()), sw.Program().Architecture().Name())
 	return outline.Summary(c.App.Writer, p)
+}
+
+func dumpError(c *cli.Context, err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError(c, "--dump: %v", err)
 }

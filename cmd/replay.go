@@ -59,7 +59,7 @@ func (env *environment) switchInMemory(b behaviour, p *program.Program, path str
 
 // openInMemory is switchInMemory for the program that is the command's first argument.
 func (env *environment) openInMemory(c *cli.Context) (*engine.Switch, error) {
-	b, err := readBehaviour(c)
+	b, err := env.readBehaviour(c)
 	if err != nil {
 		return nil, err
 	}

@@ -92,7 +92,7 @@ func checkRunFlags(c *cli.Context) error {
 
 // runConfig is the engine's configuration, without its ports.
 func (env *environment) runConfig(c *cli.Context) (engine.Config, error) {
-	b, err := readBehaviour(c)
+	b, err := env.readBehaviour(c)
 	if err != nil {
 		return engine.Config{}, err
 	}

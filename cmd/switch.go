@@ -32,6 +32,8 @@ func (env *environment) engineConfig(b behaviour) engine.Config {
 		PriorityQueues: b.priorityQueues,
 		QueueZeroFirst: b.queueZeroFirst,
 		LegacyStacks:   b.legacyStacks,
+		Backend:        b.backend,
+		PerfMap:        b.perfMap,
 	}
 }
 

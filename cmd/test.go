@@ -37,7 +37,7 @@ func testCommand(env *environment) *cli.Command {
 }
 
 func (env *environment) test(c *cli.Context) error {
-	b, err := readBehaviour(c)
+	b, err := env.readBehaviour(c)
 	if err != nil {
 		return err
 	}

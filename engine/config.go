@@ -9,9 +9,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/jit"
 )
 
 // Mode says who drives a switch's workers.
@@ -59,9 +61,11 @@ type Config struct {
 
 	// Clock replaces the time, in nanoseconds since the switch started. Any goroutine may call it.
 	Clock      func() int64
-	Seed       uint64   // of the program's random numbers
-	SkipPasses []string // compiler passes to leave out
-	Profile    bool     // time each part of a program, for Program.Profile
+	Seed       uint64      // of the program's random numbers
+	Backend    jit.Backend // what programs are compiled to; by default machine code, where that can run
+	PerfMap    io.Writer   // if set, gets the lines of /tmp/perf-PID.map that name the machine code
+	SkipPasses []string    // compiler passes to leave out
+	Profile    bool        // time each part of a program, for Program.Profile
 	// Log gets what the program logs. Workers call it, and the message is good only during the call.
 	Log func(message []byte)
 

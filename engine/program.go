@@ -89,7 +89,7 @@ func (p *Program) compile(traced bool) (*compilation, error) {
 	v := &compilation{program: p, traced: traced}
 	options := jit.Options{
 		Pool: s.pool, Seed: c.Seed, LegacyStacks: c.LegacyStacks, Skip: c.SkipPasses, Log: c.Log,
-		Trace: traced, Profile: c.Profile && !traced,
+		Trace: traced, Profile: c.Profile && !traced, Backend: c.Backend, PerfMap: c.PerfMap,
 	}
 	var err error
 	v.code, err = jit.Compile(p.instance, options, func(b *jit.Builder) error { return v.build(b, p.architecture, s.tm.Queues()) })

@@ -204,11 +204,14 @@ func (p *pipe) run(frames ...[]byte) []result {
 	return p.results
 }
 
-// eachSetting runs test with all passes, with each left out, and with none.
+// eachSetting runs test on each back end with all passes and with none, and on the default one with
+// each pass left out.
 func eachSetting(test func(o jit.Options)) {
-	test(jit.Options{})
+	for _, backend := range []jit.Backend{"", jit.Closures} {
+		test(jit.Options{Backend: backend})
+		test(jit.Options{Backend: backend, Skip: jit.Passes()})
+	}
 	for _, name := range jit.Passes() {
 		test(jit.Options{Skip: []string{name}})
 	}
-	test(jit.Options{Skip: jit.Passes()})
 }

@@ -1,4 +1,4 @@
-// Package jit compiles a P4 program into closures that each work on a batch of packets.
+// Package jit compiles a P4 program into machine code, or into portable closures, for batches of packets.
 //
 // It knows no architecture. An architecture describes a packet's way to a [Builder]: which parsers,
 // controls and deparsers run, in what order, and what happens between them. That description is
@@ -10,6 +10,7 @@ package jit
 
 import (
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -18,11 +19,13 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/state"
+	"github.com/bmx-switch/bmx/jit/internal/backend"
+	"github.com/bmx-switch/bmx/jit/internal/closure"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/layout"
 	"github.com/bmx-switch/bmx/jit/internal/lower"
 	"github.com/bmx-switch/bmx/jit/internal/native"
 	"github.com/bmx-switch/bmx/jit/internal/pass"
-	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
 // Options are the choices of one compilation.
@@ -33,6 +36,10 @@ type Options struct {
 	Trace        bool         // report each step to the batch's Tracer
 	Profile      bool         // measure each parser, table and deparser
 	Skip         []string     // passes to leave out
+	Backend      Backend
+	// PerfMap, if not nil, gets a line that names each piece of machine code, as perf reads them from
+	// /tmp/perf-PID.map. Any goroutine may write whole lines to it.
+	PerfMap io.Writer
 	// Log is given the text of log_msg and of failed assertions, on a worker. It may be nil.
 	Log func(message []byte)
 }
@@ -41,7 +48,10 @@ type Options struct {
 type Code struct {
 	instance *state.Instance
 	options  Options
+	define   func(*Builder) error
 	plan     *layout.Plan
+	backend  backend.Code
+	native   *native.Code // the same, or nil for closures
 	profile  []atomic.Int64
 
 	records    []byte // a record for each frame, touched only when its packet is parked
@@ -56,29 +66,26 @@ func Passes() []string { return append([]string{keyless}, pass.Names()...) }
 
 // Compile compiles a program, with the way through it that define describes.
 func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Code, error) {
-	for _, name := range o.Skip {
-		if !slices.Contains(Passes(), name) {
-			return nil, fmt.Errorf("there is no pass %q; the passes are %s", name, strings.Join(Passes(), ", "))
-		}
+	if err := o.complete(); err != nil {
+		return nil, err
 	}
-	b := newBuilder(inst, lower.Options{LegacyStacks: o.LegacyStacks, Trace: o.Trace, CallKeyless: !slices.Contains(o.Skip, keyless)})
-	err := lower.Catch(func() error {
-		if err := define(b); err != nil {
-			return err
-		}
-		b.checkExterns()
-		return b.l.Finish()
-	})
+	u, err := lowerAll(inst, o, define)
 	if err != nil {
 		return nil, err
 	}
-	if !native.Available() {
-		o.Skip = append(slices.Clone(o.Skip), pass.Fuse)
+	pass.Run(u, pass.Whole, o.Skip)
+	c := &Code{instance: inst, options: o, define: define, plan: layout.New(u)}
+	if o.Backend == Closures {
+		c.backend = closure.New(c.plan)
+	} else {
+		c.native, err = native.New(c.plan, inst, native.Options{Profile: o.Profile, PerfMap: o.PerfMap})
+		if err != nil {
+			return nil, err
+		}
+		c.backend = c.native
 	}
-	pass.Run(b.l.Unit, o.Skip)
-	c := &Code{instance: inst, options: o, plan: layout.New(b.l.Unit)}
 	if o.Profile {
-		c.profile = make([]atomic.Int64, len(c.plan.Unit.Sections))
+		c.profile = make([]atomic.Int64, len(u.Sections))
 	}
 	if o.Pool != nil {
 		err = c.mapRecords()
@@ -86,14 +93,35 @@ func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Cod
 	return c, err
 }
 
-func (c *Code) mapRecords() (err error) {
-	vars := 0
-	for _, s := range c.plan.Stages {
-		if s != nil {
-			vars = max(vars, len(s.Live))
+// complete checks the options, and settles the back end and the passes that go with it.
+func (o *Options) complete() (err error) {
+	for _, name := range o.Skip {
+		if name == "fuse" { // the pass that made machine code in the first release
+			o.Backend = Closures
+		} else if !slices.Contains(Passes(), name) {
+			return fmt.Errorf("there is no pass %q; the passes are %s", name, strings.Join(Passes(), ", "))
 		}
 	}
-	c.recordSize = run.RecordSize(c.plan.Slots, len(c.plan.Deparsers), vars)
+	o.Backend, _, err = o.Backend.Resolve()
+	if o.Backend == Native {
+		o.Skip = append(slices.Clip(o.Skip), pass.Flags)
+	}
+	return err
+}
+
+func lowerAll(inst *state.Instance, o Options, define func(*Builder) error) (*ir.Unit, error) {
+	b := newBuilder(inst, lower.Options{LegacyStacks: o.LegacyStacks, Trace: o.Trace, CallKeyless: !slices.Contains(o.Skip, keyless)})
+	return b.l.Unit, lower.Catch(func() error {
+		if err := define(b); err != nil {
+			return err
+		}
+		b.checkExterns()
+		return b.l.Finish()
+	})
+}
+
+func (c *Code) mapRecords() (err error) {
+	c.recordSize = c.backend.RecordSize()
 	c.records, err = unix.Mmap(-1, 0, int(c.recordSize)*c.options.Pool.Frames(),
 		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
 	if err != nil {

@@ -105,10 +105,8 @@ func (r *Reader) Touch(lanes lane.List, records *lane.Column, now int64) {
 		}
 		return
 	}
-	// Several workers would fight over a busy entry's cache line. Timeouts are in milliseconds.
-	const precision = 500_000
 	for _, i := range lanes {
-		if at := lane.Word(records[i&lane.Last] - front); now-loadTime(at) > precision {
+		if at := lane.Word(records[i&lane.Last] - front); now-loadTime(at) > TouchPrecision {
 			storeTime(at, now)
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/bmx-switch/bmx/jit"
 )
 
-// The cases hold what bmv2 did. Neither the size of a batch nor any pass may change it.
+// The cases hold what bmv2 did. No size of a batch, no back end and no pass may change it.
 func TestEveryCaseGivesBmv2sResults(t *testing.T) {
 	cases, err := stf.FindCases([]string{root + "examples", root + "testdata"}, "")
 	if err != nil {
@@ -30,16 +30,22 @@ func TestEveryCaseGivesBmv2sResults(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			check := func(name string, batch int, skip ...string) {
-				if got := failures(t, stf.Test{Open: opener(t, path, skip...), Batch: batch}, string(script)); got != "" {
-					t.Errorf("%s:\n%s", name, got)
+			for _, backend := range backends() {
+				check := func(name string, batch int, skip ...string) {
+					test := stf.Test{Open: setting{backend, skip}.opener(t, path), Batch: batch}
+					if got := failures(t, test, string(script)); got != "" {
+						t.Errorf("%s, %s:\n%s", backend, name, got)
+					}
 				}
-			}
-			check("one at a time", 1)
-			check("in batches", 64)
-			check("with no pass", 64, jit.Passes()...)
-			for _, pass := range jit.Passes() {
-				check(fmt.Sprintf("without the pass %s", pass), 64, pass)
+				check("one at a time", 1)
+				check("in batches", 64)
+				check("with no pass", 64, jit.Passes()...)
+				// Each case leaves a pass out on one back end. Over all cases, both meet every pass.
+				for i, pass := range jit.Passes() {
+					if backends()[(i+len(script))%len(backends())] == backend {
+						check(fmt.Sprintf("without the pass %s", pass), 64, pass)
+					}
+				}
 			}
 		})
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/program/mutate"
-	"github.com/bmx-switch/bmx/jit"
 )
 
 // seed is a program, with the opening of a script for it.
@@ -69,13 +68,16 @@ func FuzzDamagedProgram(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if sw, err := open(p); err == nil {
-			replayAll(t, sw, s.script, choice >= 192)
+		for _, backend := range backends() {
+			if sw, err := (setting{backend: backend}).open(p); err == nil {
+				replayAll(t, sw, s.script, choice >= 192)
+			}
 		}
 	})
 }
 
-// Any packet gives the same results with every pass as with none. Each packet of the script is followed
+// Any packet gives the same results on each back end with every pass as on closures with none.
+// Each packet of the script is followed
 // by a copy with some bits flipped and its length changed.
 func FuzzPackets(f *testing.F) {
 	seeds := seeds(f)
@@ -99,17 +101,7 @@ func FuzzPackets(f *testing.F) {
 				script = fmt.Appendf(script, "\npacket %s %x\n", words[1], damaged)
 			}
 		}
-		var results [2]string
-		for i, skip := range [][]string{nil, jit.Passes()} {
-			sw, err := open(p, skip...)
-			if err != nil {
-				t.Fatal(err)
-			}
-			results[i] = replayAll(t, sw, script, false)
-		}
-		if results[0] != results[1] {
-			t.Errorf("with every pass:\n%s\nwith none:\n%s", results[0], results[1])
-		}
+		agree(t, p, script)
 	})
 }
 
@@ -140,4 +132,21 @@ func FuzzScript(f *testing.F) {
 			t.Error(err)
 		}
 	})
+}
+
+// agree holds each back end against the reference.
+func agree(t *testing.T, p *program.Program, script []byte) {
+	results := func(s setting) string {
+		sw, err := s.open(p)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return replayAll(t, sw, script, false)
+	}
+	want := results(reference)
+	for _, backend := range backends() {
+		if got := results(setting{backend: backend}); got != want {
+			t.Errorf("on %s with every pass:\n%s\non closures with none:\n%s", backend, got, want)
+		}
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/bmx-switch/bmx/engine/psa"
 	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/jit"
 )
 
 const (
@@ -20,21 +21,43 @@ const (
 	tables = root + "testdata/probes/tables.json"
 )
 
-func opener(t testing.TB, path string, skip ...string) func() (*engine.Switch, error) {
+// setting is a way to compile.
+type setting struct {
+	backend jit.Backend
+	skip    []string
+}
+
+// reference is the plainest way.
+var reference = setting{jit.Closures, jit.Passes()}
+
+// backends returns those that can run here.
+func backends() []jit.Backend {
+	if _, _, err := jit.Native.Resolve(); err != nil {
+		return []jit.Backend{jit.Closures}
+	}
+	return []jit.Backend{jit.Closures, jit.Native}
+}
+
+func opener(t testing.TB, path string) func() (*engine.Switch, error) {
+	return setting{}.opener(t, path)
+}
+
+func (s setting) opener(t testing.TB, path string) func() (*engine.Switch, error) {
 	t.Helper()
 	p, err := program.LoadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return func() (*engine.Switch, error) { return open(p, skip...) }
+	return func() (*engine.Switch, error) { return s.open(p) }
 }
 
-func open(p *program.Program, skip ...string) (*engine.Switch, error) {
+func (s setting) open(p *program.Program) (*engine.Switch, error) {
 	sw, err := engine.New(engine.Config{
 		Architectures:  []engine.Architecture{psa.New(), v1model.New(v1model.Config{})},
 		Mode:           engine.Synchronous,
 		PriorityQueues: 8,
-		SkipPasses:     skip,
+		Backend:        s.backend,
+		SkipPasses:     s.skip,
 	})
 	if err != nil {
 		return nil, err

@@ -61,6 +61,11 @@ const (
 	LtSigned
 	Mux // B if A, else C
 
+	// These search the structures that the pass "specialize" makes.
+	Fetch     // At.Width bits of memory, at address K + A*At.Off
+	Pick      // the bits of A under the mask K, side by side
+	LowestBit // the position of A's lowest 1, or 64
+
 	// These build ones'-complement sums, in the byte order of memory.
 	Span       // the sum of three words of a header, from byte At.Off/8, under Masks
 	PayloadSum // the sum of the packet's bytes from A up to B
@@ -78,6 +83,7 @@ type Expr struct {
 	Var     *Var
 	At      Bits
 	Masks   [3]uint64
+	Table   *program.Table // whose record a Param reads
 }
 
 // LowBits returns a mask of the n lowest bits.
@@ -111,6 +117,14 @@ func NewVarbitLen(h *program.Header) *Expr {
 // NewLen returns the packet's length.
 func NewLen() *Expr { return &Expr{Op: Len, Ones: LowBits(16)} }
 
+// NewFetch returns element index of the array at an address, whose elements have 1, 2, 4 or 8 bytes.
+func NewFetch(address uint64, size int, index *Expr) *Expr {
+	return &Expr{Op: Fetch, A: index, K: address, At: Bits{Off: size, Width: 8 * size}, Ones: LowBits(8 * size)}
+}
+
+// IsNot reports whether e is the opposite of e.A.
+func (e *Expr) IsNot() bool { return e.Op == Xor && e.B.Is(1) && e.A.IsBool() }
+
 // Is reports whether e is the constant k.
 func (e *Expr) Is(k uint64) bool { return e.Op == Const && e.K == k }
 
@@ -122,7 +136,7 @@ func Equal(a, b *Expr) bool {
 	if a == b || a == nil || b == nil {
 		return a == b
 	}
-	return a.Op == b.Op && a.K == b.K && a.Var == b.Var && a.At == b.At && a.Masks == b.Masks &&
+	return a.Op == b.Op && a.K == b.K && a.Var == b.Var && a.At == b.At && a.Masks == b.Masks && a.Table == b.Table &&
 		Equal(a.A, b.A) && Equal(a.B, b.B) && Equal(a.C, b.C)
 }
 

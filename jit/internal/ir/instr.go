@@ -31,6 +31,7 @@ const (
 	CopyHeader  // to At.Header, from Data, a valid *program.Header
 	Shift       // Data: *StackShift; Args: the count, and the stack's next index before
 	Rewind      // forgets all headers, and all changes since the last Deparse
+	Forget      // forgets all headers, where the frame already has all changes
 	Deparse     // Data: *program.Deparser; Args: the payload's offset; Outs: whether it found no room
 
 	Skip      // the parser passed over bytes
@@ -45,6 +46,7 @@ const (
 	Log       // Data: *Format; Args: its numbers
 	Note      // Data: *Event; Args: its fields, or none and At.Header for all of a valid header
 	Func      // Data: *Function
+	Results   // Outs: those of the Call that led here
 
 	// These end a block.
 	Jump   // to Succs[0]
@@ -52,6 +54,7 @@ const (
 	Switch // Args: a number; to that successor, or to the last if there is none such
 	Exit   // Data: a Hook for Args; the packets go on in To, if it is not nil
 	Fork   // Data: a Hook for Args; the packets go on to Succs[0], and copies to To
+	Call   // machine code leaves Args for Go, and goes on at Succs[0]; only package native makes it
 )
 
 // Instr is one step for every selected packet.
@@ -61,15 +64,17 @@ type Instr struct {
 	Outs    []*Var
 	At      Bits
 	Data    any
-	Section int // in Unit.Sections
+	Section int    // in Unit.Sections
+	Source  string // the P4 file and line, if known
 
 	// KeepFrame is set where the frame will be parsed again, so a header is moved out of it before
 	// it is written.
 	KeepFrame bool
 
-	// Fused is set if the instruction runs in a loop of machine code, and Joined if that is the loop
-	// of the one before it. A loop finishes with one packet before it starts on the next.
-	Fused, Joined bool
+	// In a unit that was detached, an Exit or a Fork names the stage that is no longer there, and
+	// the variables that it needs.
+	Resumes *Stage
+	Keeps   []*Var
 }
 
 // IsPure reports whether the instruction may go if nothing reads its Outs.
@@ -78,13 +83,6 @@ func (in *Instr) IsPure() bool {
 		return !hash.Ordered(m.Func)
 	}
 	return in.Kind <= Random
-}
-
-// IsPlacement reports whether the instruction only says where a header is or whether it is valid,
-// which can be done for a whole batch at once.
-func (in *Instr) IsPlacement() bool {
-	return (in.Kind == Validate || in.Kind == Invalidate || in.Kind == Extract && in.Args[0].Op == Const) &&
-		in.At.Header.Type.Varbit == nil
 }
 
 // Changes reports whether the instruction may change h's fields or validity.

@@ -38,6 +38,9 @@ func (u *Unit) SharedVars(blocks []*Block) (shared []*Var, slot []int) {
 
 // Reads calls visit for each use of a variable in the instruction.
 func (in *Instr) Reads(visit func(*Var)) {
+	for _, v := range in.Keeps {
+		visit(v)
+	}
 	for _, arg := range in.Args {
 		arg.Walk(func(e *Expr) {
 			if e.Var != nil {

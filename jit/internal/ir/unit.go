@@ -7,7 +7,13 @@ type Unit struct {
 	Vars     []*Var
 	Stages   []*Stage // fresh packets start in the first, with every Var 0
 	Sections []string // what the profile charges time to
-	blocks   int
+
+	// InPlace says that no deparser has anything to do, as long as fields are written in the frame.
+	InPlace bool
+	// Resumed says that the unit is a later stage, detached, whose packets are not fresh.
+	Resumed bool
+
+	blocks int
 }
 
 // Stage is a part of the packet's way that runs without a break.
@@ -65,15 +71,6 @@ func (b *Block) Next() []*Block {
 // All returns the block's instructions with its End.
 func (b *Block) All() []*Instr { return append(slices.Clip(b.Instrs), b.End) }
 
-// Group returns the instructions that run together with the one at index i, from it on.
-func (b *Block) Group(i int) []*Instr {
-	end := i + 1
-	for end < len(b.Instrs) && b.Instrs[end].Joined {
-		end++
-	}
-	return b.Instrs[i:end]
-}
-
 // JumpTo replaces the block's End.
 func (b *Block) JumpTo(next *Block) {
 	b.End, b.Succs = &Instr{Kind: Jump}, []*Block{next}
@@ -110,4 +107,32 @@ func (u *Unit) order(entry *Block, next func(*Block) []*Block) []*Block {
 	}
 	slices.Reverse(order)
 	return order
+}
+
+// MarkKeptFrames finds the writes after which the packet, or a copy, may be parsed again from its
+// original bytes. Only programs that resubmit or clone at ingress have any.
+func (u *Unit) MarkKeptFrames() {
+	blocks := u.Blocks()
+	needed := make([]bool, u.BlockLimit())
+	for changed := true; changed; {
+		changed = false
+		for _, b := range slices.Backward(blocks) {
+			keep := slices.ContainsFunc(b.Next(), func(next *Block) bool { return needed[next.ID] })
+			for _, in := range slices.Backward(b.Instrs) {
+				in.KeepFrame = keep
+				keep = in.Kind == Rewind || keep && in.Kind != Deparse && in.Kind != Forget
+			}
+			changed = changed || keep != needed[b.ID]
+			needed[b.ID] = keep
+		}
+	}
+}
+
+// Split moves a block's instructions from index i on, with its End, to a new block that it jumps to.
+func (u *Unit) Split(b *Block, i int) (rest *Block) {
+	rest = u.NewBlock()
+	rest.Instrs, rest.End, rest.Succs, rest.To = b.Instrs[i:], b.End, b.Succs, b.To
+	b.Instrs, b.To = slices.Clip(b.Instrs[:i]), nil
+	b.JumpTo(rest)
+	return rest
 }

@@ -1,5 +1,5 @@
-// Package layout decides where a unit's variables and headers live, in what order its blocks run,
-// and which of them must see packets in arrival order.
+// Package layout makes the plan that both back ends work from: which headers need room, in what order
+// blocks run, and which of them must see packets in arrival order.
 package layout
 
 import (
@@ -7,20 +7,18 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
-	"github.com/bmx-switch/bmx/jit/internal/run"
 )
 
-// Plan is all that a batch's closures are made from.
+// Plan is all that a back end needs of a program.
 type Plan struct {
-	Unit           *ir.Unit
-	Columns, Flags int
-	Home           []int // by variable: its column or its flag, or -1 if nothing uses it
-	Headers        map[*program.Header]int
-	Slots          []run.Slot
-	Offsets        map[*program.Header]uint64 // where a header is likely to be extracted
-	Live           *ir.Liveness
-	Deparsers      []*program.Deparser
-	Stages         []*Stage // nil for one that no packet reaches
+	Unit      *ir.Unit
+	Headers   []*program.Header       // those in use, the emitted ones first and in their order
+	Slot      map[*program.Header]int // each one's place in Headers
+	Deparsers []*program.Deparser
+	Live      *ir.Liveness
+	Stages    []*Stage // nil for one that no packet reaches
+
+	written map[any]bool
 }
 
 // Stage is a stage's blocks in the order that they run. A block comes before its successors, except
@@ -33,78 +31,38 @@ type Stage struct {
 	Ordered bool // its results may depend on the order of packets
 }
 
-// New lays a unit out. It splits some of the unit's blocks.
+// New plans a unit. It splits some of the unit's blocks.
 func New(u *ir.Unit) *Plan {
-	p := &Plan{Unit: u, Headers: map[*program.Header]int{}, Offsets: map[*program.Header]uint64{}, Stages: make([]*Stage, len(u.Stages))}
 	blocks := u.Blocks()
-	live := u.Live(blocks)
-	p.placeVars(blocks, live)
-	p.placeHeaders(blocks)
-	markKeptFrames(u, blocks)
-	written := writtenState(blocks)
+	p := &Plan{Unit: u, Slot: map[*program.Header]int{}, Stages: make([]*Stage, len(u.Stages)), written: writtenState(blocks)}
+	p.findHeaders(blocks)
+	u.MarkKeptFrames()
 	for i, s := range u.Stages {
 		if slices.Contains(blocks, s.Entry) {
-			p.Stages[i] = &Stage{Live: live.At(s.Entry)}
-			p.Stages[i].order(u, s, written)
+			p.Stages[i] = p.Order(u, s)
 		}
 	}
 	p.Live = u.Live(u.Blocks())
+	for i, s := range p.Stages {
+		if s != nil {
+			s.Live = p.Live.At(u.Stages[i].Entry)
+		}
+	}
 	return p
 }
 
-// placeVars gives each shared variable a column of its own. The others take turns in a few, which
-// keeps a batch in the first-level cache.
-func (p *Plan) placeVars(blocks []*ir.Block, live *ir.Liveness) {
-	p.Home = slices.Repeat([]int{-1}, len(p.Unit.Vars))
-	uses, owner := make([]int, len(p.Home)), make([]*ir.Block, len(p.Home))
-	keeps := make([]bool, len(p.Home))
-	each := func(in *ir.Instr, visit func(*ir.Var)) {
-		in.Reads(visit)
-		for _, v := range in.Outs {
-			visit(v)
-		}
-	}
-	for _, b := range blocks {
-		for _, in := range b.All() {
-			each(in, func(v *ir.Var) {
-				keeps[v.ID] = keeps[v.ID] || live.Slot[v.ID] >= 0 || owner[v.ID] != nil && owner[v.ID] != b
-				uses[v.ID], owner[v.ID] = uses[v.ID]+1, b
-			})
-		}
-	}
-	var free []int
-	for _, b := range blocks {
-		for _, in := range b.All() {
-			each(in, func(v *ir.Var) {
-				switch home := &p.Home[v.ID]; {
-				case *home >= 0:
-				case v.IsFlag():
-					*home, p.Flags = p.Flags, p.Flags+1
-				case !keeps[v.ID] && len(free) > 0:
-					*home, free = free[len(free)-1], free[:len(free)-1]
-				default:
-					*home, p.Columns = p.Columns, p.Columns+1
-				}
-			})
-			each(in, func(v *ir.Var) {
-				uses[v.ID]--
-				if uses[v.ID] == 0 && !keeps[v.ID] && !v.IsFlag() {
-					free = append(free, p.Home[v.ID])
-				}
-			})
-		}
-	}
+// Order plans a stage, of the plan's own unit or of one that was detached from it. It leaves out Live.
+func (p *Plan) Order(u *ir.Unit, stage *ir.Stage) *Stage {
+	s := new(Stage)
+	s.order(u, stage, p.written)
+	return s
 }
 
-// placeHeaders gives slots in the order of emission, so that added headers go out in one copy.
-func (p *Plan) placeHeaders(blocks []*ir.Block) {
+func (p *Plan) findHeaders(blocks []*ir.Block) {
 	var used []*program.Header
 	for _, b := range blocks {
 		for _, in := range b.All() {
 			used = append(used, in.At.Header)
-			if off, seen := p.Offsets[in.At.Header]; in.Kind == ir.Extract && in.Args[0].Op == ir.Const && (!seen || in.Args[0].K < off) {
-				p.Offsets[in.At.Header] = in.Args[0].K
-			}
 			for _, arg := range in.Args {
 				arg.Walk(func(e *ir.Expr) { used = append(used, e.At.Header) })
 			}
@@ -130,34 +88,9 @@ func (p *Plan) placeHeaders(blocks []*ir.Block) {
 	for _, d := range slices.Backward(p.Deparsers) {
 		used = append(slices.Clone(d.Order), used...)
 	}
-	var off uint64
 	for _, h := range used {
-		if _, placed := p.Headers[h]; h == nil || placed {
-			continue
-		}
-		slot := run.Slot{Off: off, Size: uint64(h.Type.Width+7) / 8}
-		if f := h.Type.Varbit; f != nil {
-			slot.MaxExtra, slot.VarbitOff = uint64(h.Type.MaxVarbit), uint64(f.Offset)
-		}
-		p.Headers[h], p.Slots = len(p.Slots), append(p.Slots, slot)
-		off += slot.Size + slot.MaxExtra
-	}
-}
-
-// markKeptFrames finds the writes after which the packet, or a copy, may be parsed again from its
-// original bytes. Only programs that resubmit or clone at ingress have any.
-func markKeptFrames(u *ir.Unit, blocks []*ir.Block) {
-	needed := make([]bool, u.BlockLimit())
-	for changed := true; changed; {
-		changed = false
-		for _, b := range slices.Backward(blocks) {
-			keep := slices.ContainsFunc(b.Next(), func(next *ir.Block) bool { return needed[next.ID] })
-			for _, in := range slices.Backward(b.Instrs) {
-				in.KeepFrame = keep
-				keep = in.Kind == ir.Rewind || keep && in.Kind != ir.Deparse
-			}
-			changed = changed || keep != needed[b.ID]
-			needed[b.ID] = keep
+		if _, listed := p.Slot[h]; h != nil && !listed {
+			p.Slot[h], p.Headers = len(p.Headers), append(p.Headers, h)
 		}
 	}
 }

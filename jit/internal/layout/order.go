@@ -33,6 +33,9 @@ func (s Span) with(other Span) Span {
 type Region struct {
 	Span
 	Keys []*ir.Expr
+	// InOrder says that the blocks need only the lock: they are one instruction, which takes its
+	// packets in order by itself, or they only read.
+	InOrder bool
 }
 
 // access is an instruction's use of state that packets share.
@@ -73,22 +76,14 @@ func writtenState(blocks []*ir.Block) map[any]bool {
 	return written
 }
 
-// isolate gives each access to such state, with its fused loop, a block of its own, so that regions are tight.
+// isolate gives each access to such state a block of its own, so that regions are tight.
 func isolate(u *ir.Unit, b *ir.Block, written map[any]bool) {
-	for i := 0; i < len(b.Instrs); {
-		group := b.Group(i)
-		if !slices.ContainsFunc(group, func(in *ir.Instr) bool { return written[accessOf(in).state] }) {
-			i += len(group)
-			continue
-		}
-		if len(group) == len(b.Instrs) {
+	for len(b.Instrs) > 1 {
+		i := slices.IndexFunc(b.Instrs, func(in *ir.Instr) bool { return written[accessOf(in).state] })
+		if i < 0 {
 			return
 		}
-		cut, rest := cmp.Or(i, len(group)), u.NewBlock()
-		rest.Instrs, rest.End, rest.Succs, rest.To = b.Instrs[cut:], b.End, b.Succs, b.To
-		b.Instrs, b.To = slices.Clip(b.Instrs[:cut]), nil
-		b.JumpTo(rest)
-		b, i = rest, 0
+		b = u.Split(b, max(i, 1))
 	}
 }
 
@@ -118,9 +113,9 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 		}
 	}
 	loops = union(loops)
-	var spans []Span
+	var spans, ordered []Span
 	for _, use := range uses {
-		// One instruction or fused loop takes its lanes in order by itself, unless they come back to it.
+		// One instruction takes its lanes in order by itself, unless they come back to it.
 		inOrder := use.End-use.First == 1
 		for _, loop := range loops {
 			if use.overlaps(loop) {
@@ -128,12 +123,17 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 			}
 		}
 		if use.writes && !inOrder {
-			spans = append(spans, use.Span)
+			ordered = append(ordered, use.Span)
 		}
+		spans = append(spans, use.Span)
 		s.Locked, s.Ordered = s.Locked.with(use.Span), true
 	}
 	for _, span := range union(spans) {
-		s.Regions = append(s.Regions, Region{span, keysOf(s.Blocks[span.First:span.End], func(state any) bool { return uses[state].writes })})
+		r := Region{Span: span, InOrder: !slices.ContainsFunc(ordered, span.overlaps)}
+		if !r.InOrder {
+			r.Keys = keysOf(s.Blocks[span.First:span.End], func(state any) bool { return uses[state].writes })
+		}
+		s.Regions = append(s.Regions, r)
 	}
 }
 

@@ -79,20 +79,20 @@ func (l *Lowerer) table(t *program.Table, blockOf func(program.Node) *ir.Block) 
 		l.resolve(t)
 	}
 	if t.Counted || t.Timeouts || t.Meter != nil {
-		l.when(l.hit(), func() { l.account(t) }, nil)
+		l.when(l.hit(t), func() { l.account(t) }, nil)
 	}
 
 	actions := live.Actions()
-	l.cases(ir.BinaryK(ir.And, tagOf(record), table.ActionMask), len(actions), func(i int) {
+	l.cases(ir.BinaryK(ir.And, tagOf(t, record), table.ActionMask), len(actions), func(i int) {
 		next := t.Miss
 		if i < len(actions) && actions[i] != nil {
-			l.action(actions[i], recordParams(record, actions[i]), blockOf(nil))
+			l.action(actions[i], recordParams(t, record, actions[i]), blockOf(nil))
 			if !t.ByHit {
 				next = t.Next[slices.Index(t.Actions, actions[i])]
 			}
 		}
 		if t.ByHit {
-			l.leaveIf(l.hit(), blockOf(t.Hit))
+			l.leaveIf(l.hit(t), blockOf(t.Hit))
 		}
 		l.jump(blockOf(next))
 	})
@@ -116,9 +116,13 @@ func (l *Lowerer) key(k program.Key) *Num {
 	}
 }
 
-func tagOf(record *ir.Var) *ir.Expr { return &ir.Expr{Op: ir.Param, Var: record, Ones: ir.LowBits(64)} }
+func tagOf(t *program.Table, record *ir.Var) *ir.Expr {
+	return &ir.Expr{Op: ir.Param, Table: t, Var: record, Ones: ir.LowBits(64)}
+}
 
-func (l *Lowerer) hit() *ir.Expr { return ir.NonZero(ir.BinaryK(ir.And, tagOf(l.record), table.Hit)) }
+func (l *Lowerer) hit(t *program.Table) *ir.Expr {
+	return ir.NonZero(ir.BinaryK(ir.And, tagOf(t, l.record), table.Hit))
+}
 
 func (l *Lowerer) resolve(t *program.Table) {
 	emit := func(hash ...*ir.Expr) {
@@ -146,12 +150,12 @@ func (l *Lowerer) account(t *program.Table) {
 }
 
 // recordParams returns an action's parameters as a table's record holds them, after the tag.
-func recordParams(record *ir.Var, a *program.Action) []*Num {
+func recordParams(t *program.Table, record *ir.Var, a *program.Action) []*Num {
 	params, at := make([]*Num, len(a.Params)), uint64(1)
 	for i, p := range a.Params {
 		params[i] = known(p.Width)
 		for low := 0; low < p.Width; low, at = low+64, at+1 {
-			params[i].words = append(params[i].words, &ir.Expr{Op: ir.Param, Var: record, K: at, Ones: ir.LowBits(p.Width - low)})
+			params[i].words = append(params[i].words, &ir.Expr{Op: ir.Param, Table: t, Var: record, K: at, Ones: ir.LowBits(p.Width - low)})
 		}
 		if p.Width == 0 {
 			params[i] = Const(0)

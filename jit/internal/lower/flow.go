@@ -5,7 +5,7 @@ import "github.com/bmx-switch/bmx/jit/internal/ir"
 // end closes the current block. What is lowered next is unreachable until a block is chosen.
 func (l *Lowerer) end(in ir.Instr, succs ...*ir.Block) {
 	l.spend(1 + len(succs))
-	in.Section = l.section
+	l.locate(&in)
 	l.block.End, l.block.Succs = &in, succs
 	l.block = l.Unit.NewBlock()
 }

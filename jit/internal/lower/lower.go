@@ -42,6 +42,8 @@ type Lowerer struct {
 	opts    Options
 	block   *ir.Block
 	place   program.Place
+	located program.Place // what source spells
+	source  string
 	section int
 	instrs  int
 
@@ -151,10 +153,18 @@ func (l *Lowerer) spend(instrs int) {
 	}
 }
 
+// locate notes where an instruction comes from.
+func (l *Lowerer) locate(in *ir.Instr) {
+	if l.place.Line != l.located.Line || l.place.File != l.located.File {
+		l.located, l.source = l.place, l.place.Source()
+	}
+	in.Section, in.Source = l.section, l.source
+}
+
 // Emit appends an instruction.
 func (l *Lowerer) Emit(in ir.Instr) {
 	l.spend(1 + len(in.Args))
-	in.Section = l.section
+	l.locate(&in)
 	l.block.Instrs = append(l.block.Instrs, &in)
 }
 

@@ -59,7 +59,7 @@ func (l *Lowerer) noteTable(t *program.Table, keys []*Num) {
 	arm := func(result string) func() {
 		return func() { l.Note(ir.Event{Kind: trace.Table, Name: t.Name, Result: result, Fields: fields}, keys...) }
 	}
-	l.when(l.hit(), arm("hit"), arm("miss"))
+	l.when(l.hit(t), arm("hit"), arm("miss"))
 }
 
 func (l *Lowerer) noteAction(a *program.Action, params []*Num) {

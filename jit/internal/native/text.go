@@ -1,82 +1,69 @@
 package native
 
 import (
+	"fmt"
+	"io"
 	"runtime"
-	"sync"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/printable"
+	"github.com/bmx-switch/bmx/jit/internal/native/amd64"
 )
 
-// Entry names a place in a Text at which Run may start.
-type Entry int
+// text is machine code in memory that can run, and that can no longer be written. The memory is freed
+// when the text is.
+type text struct{ code []byte }
 
-// Text is the machine code of one worker. It is written while it cannot run, and then sealed, after
-// which it cannot be written.
-type Text struct {
-	encoder
-	far       bool // makes every address absolute, as those are that lie 2 GiB from the anchor
-	anchor    *uint64
-	words     [][]uint64
-	columns   []*lane.Column // kept alive for the code
-	constants map[uint64]uint64
-	slots     []uint64
-	start     uint64
-}
-
-// NewText returns a text with no code.
-func NewText() *Text {
-	t := &Text{constants: map[uint64]uint64{}}
-	t.anchor = t.word()
-	return t
-}
-
-func (t *Text) word() *uint64 {
-	const chunk = 256
-	if n := len(t.words); n == 0 || len(t.words[n-1]) == chunk {
-		t.words = append(t.words, make([]uint64, 0, chunk))
-	}
-	last := &t.words[len(t.words)-1]
-	*last = append(*last, 0)
-	return &(*last)[len(*last)-1]
-}
-
-// pooled returns the address of a constant.
-func (t *Text) pooled(k uint64) uint64 {
-	if t.constants[k] == 0 {
-		w := t.word()
-		*w, t.constants[k] = k, lane.Address(w)
-	}
-	return t.constants[k]
-}
-
-func (t *Text) spillSlot(n int) uint64 {
-	if n == len(t.slots) {
-		t.slots = append(t.slots, lane.Address(t.word()))
-	}
-	return t.slots[n]
-}
-
-// Seal makes the code ready to run. The memory is freed when the Text is.
-func (t *Text) Seal() error {
-	memory, err := unix.Mmap(-1, 0, len(t.code)+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+func newText(code []byte) (*text, error) {
+	memory, err := unix.Mmap(-1, 0, len(code)+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
-		return err
+		return nil, fmt.Errorf("mapping %d bytes for machine code: %w", len(code), err)
 	}
+	t := &text{memory[:copy(memory, code)]}
 	runtime.AddCleanup(t, func(memory []byte) { _ = unix.Munmap(memory) }, memory)
-	copy(memory, t.code)
-	t.code, t.constants, t.start = nil, nil, lane.Address(&memory[0])
-	return unix.Mprotect(memory, unix.PROT_READ|unix.PROT_EXEC)
+	if err := unix.Mprotect(memory, unix.PROT_READ|unix.PROT_EXEC); err != nil {
+		return nil, fmt.Errorf("the kernel refuses executable memory: %w", err)
+	}
+	return t, nil
 }
 
-// Run runs a Loop for some lanes, at least one, and returns those that pass its Test. Other code it
-// runs as far as a Return, whose number it gives.
-func (t *Text) Run(e Entry, lanes lane.Mask) uint64 {
-	result := call(t.start+uint64(e), t.anchor, lanes)
-	runtime.KeepAlive(t)
-	return result
+func (t *text) address(offset int) uint64 { return lane.Address(&t.code[0]) + uint64(offset) }
+
+// listing disassembles a stage, with where each part comes from.
+func (s *stage) listing() string {
+	var out strings.Builder
+	comments := s.comments
+	for at := 0; at < len(s.text.code); {
+		for ; len(comments) > 0 && comments[0].Offset <= at; comments = comments[1:] {
+			if len(comments) == 1 || comments[1].Offset > at {
+				fmt.Fprintf(&out, "; %s\n", printable.String(comments[0].Text))
+			}
+		}
+		instruction, length := amd64.Disassemble(s.text.code[at:], at)
+		fmt.Fprintf(&out, "%#8x  %s\n", at, instruction)
+		at += length
+	}
+	runtime.KeepAlive(s)
+	return out.String()
 }
 
-// Available reports whether this processor can run a Text, and this process may make one.
-var Available = sync.OnceValue(func() bool { return supported && NewText().Seal() == nil })
+// writePerfMap names each part of a stage, in the format of /tmp/perf-PID.map.
+func (s *stage) writePerfMap(w io.Writer) error {
+	var out strings.Builder
+	for i, c := range s.comments {
+		end := len(s.text.code)
+		if i+1 < len(s.comments) {
+			end = s.comments[i+1].Offset
+		}
+		if end > c.Offset {
+			fmt.Fprintf(&out, "%x %x %s: %s\n", s.text.address(c.Offset), end-c.Offset, printable.String(s.name), printable.String(c.Text))
+		}
+	}
+	if _, err := io.WriteString(w, out.String()); err != nil {
+		return fmt.Errorf("writing the map for perf: %w", err)
+	}
+	return nil
+}

@@ -25,7 +25,7 @@ func checksum(u *ir.Unit) {
 			result := &ir.Expr{Op: ir.Fold, A: sumOf(m, in.Args), Ones: 0xffff}
 			in.Kind, in.Data, in.Args = ir.Assign, nil, []*ir.Expr{result}
 
-			// The store or the comparison that follows fuses with the sum.
+			// The store or the comparison that follows takes the sum itself, which saves closures a pass.
 			next := b.End
 			if i+1 < len(b.Instrs) {
 				next = b.Instrs[i+1]

@@ -7,11 +7,11 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
 
-// choose turns a branch whose arms only give one variable a small value into a choice of value. The
-// batch then stays whole, and the steps on both sides of the branch can fuse.
+// choose turns a branch whose arms only give one variable a small value into a choice of value. A
+// batch of closures then stays whole, and machine code has no branch to mispredict.
 func choose(u *ir.Unit) {
 	for _, b := range slices.Backward(u.Blocks()) {
-		if b.End.Kind != ir.Branch || !ir.IsPerPacket(b.End.Args[0]) {
+		if b.End.Kind != ir.Branch || !isComputed(b.End.Args[0]) {
 			continue
 		}
 		yes, afterYes := arm(b.Succs[0], b.Succs[1])
@@ -27,7 +27,7 @@ func choose(u *ir.Unit) {
 			return in.Args[0]
 		}
 		b.Instrs = append(b.Instrs, &ir.Instr{
-			Kind: ir.Assign, Outs: either.Outs, Section: either.Section,
+			Kind: ir.Assign, Outs: either.Outs, Section: either.Section, Source: either.Source,
 			Args: []*ir.Expr{ir.NewMux(b.End.Args[0], value(yes), value(no))},
 		})
 		b.JumpTo(afterYes)
@@ -40,8 +40,35 @@ func arm(b, other *ir.Block) (*ir.Instr, *ir.Block) {
 		return nil, b
 	}
 	in := b.Instrs[0]
-	if in.Kind != ir.Assign || in.Outs[0].IsFlag() || size(in.Args[0]) > 5 || !ir.IsFusable(in.Args[0]) {
+	if in.Kind != ir.Assign || in.Outs[0].IsFlag() || size(in.Args[0]) > 5 || !isCheap(in.Args[0]) {
 		return nil, b
 	}
 	return in, b.Succs[0]
+}
+
+// isComputed reports whether a condition needs work for each packet. Validity, flags, length checks
+// and the tags of records do not: they mostly go the same way for all, and are better left as branches.
+func isComputed(x *ir.Expr) bool {
+	switch {
+	case x.Op == ir.Const || x.Op == ir.Valid || x.Op == ir.Read && x.Var.IsFlag():
+		return false
+	case x.IsNot():
+		return isComputed(x.A)
+	case (x.Op == ir.And || x.Op == ir.Or || x.Op == ir.Xor) && ir.IsTest(x):
+		return isComputed(x.A) && isComputed(x.B)
+	case x.Op == ir.Lt && x.A.Op == ir.Len && x.B.Op == ir.Const:
+		return false
+	}
+	hasTag := false
+	x.Walk(func(e *ir.Expr) { hasTag = hasTag || e.Op == ir.Param && e.K == 0 })
+	return !hasTag
+}
+
+// isCheap reports whether x may be computed for packets that do not need it.
+func isCheap(x *ir.Expr) bool {
+	cheap := true
+	x.Walk(func(e *ir.Expr) {
+		cheap = cheap && e.Op != ir.Peek && e.Op != ir.PayloadSum && e.Op != ir.Now && e.Op != ir.Div && e.Op != ir.Mod
+	})
+	return cheap
 }

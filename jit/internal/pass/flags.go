@@ -26,8 +26,7 @@ func (w watch) polarize(e *ir.Expr) *ir.Expr {
 }
 
 // flags answers "is egress_spec the drop port?" and the like where the variable is set, not where it
-// is asked. For a constant that costs nothing for each packet, and otherwise it joins a loop that
-// runs anyway.
+// is asked. For a constant, that costs closures nothing for each packet.
 func flags(u *ir.Unit) {
 	blocks := u.Blocks()
 	watches, unfit := map[*ir.Var][]watch{}, map[*ir.Var]bool{}
@@ -67,7 +66,7 @@ func flags(u *ir.Unit) {
 			}
 			for _, w := range watches[v] {
 				answer := w.polarize(ir.BinaryK(ir.Eq, value, w.k))
-				b.Instrs = append(b.Instrs, &ir.Instr{Kind: ir.Assign, Outs: []*ir.Var{w.flag}, Args: []*ir.Expr{answer}, Section: in.Section})
+				b.Instrs = append(b.Instrs, &ir.Instr{Kind: ir.Assign, Outs: []*ir.Var{w.flag}, Args: []*ir.Expr{answer}, Section: in.Section, Source: in.Source})
 			}
 		}
 	}

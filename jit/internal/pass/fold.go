@@ -58,6 +58,9 @@ func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
 	}
 	before, stale := make([]facts, u.BlockLimit()), make([]bool, u.BlockLimit())
 	before[blocks[0].ID], stale[blocks[0].ID] = slices.Repeat(facts{zero}, size), true
+	if u.Resumed {
+		clear(before[blocks[0].ID])
+	}
 	for again := true; again; {
 		again = false
 		for _, b := range blocks {
@@ -78,7 +81,7 @@ func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
 // openingRewind returns the Rewind that only fresh packets meet, before anything has touched them.
 func openingRewind(u *ir.Unit, blocks []*ir.Block) *ir.Instr {
 	entry := u.Stages[0].Entry
-	if slices.ContainsFunc(blocks, func(b *ir.Block) bool { return slices.Contains(b.Next(), entry) }) {
+	if u.Resumed || slices.ContainsFunc(blocks, func(b *ir.Block) bool { return slices.Contains(b.Next(), entry) }) {
 		return nil
 	}
 	if i := slices.IndexFunc(entry.Instrs, func(in *ir.Instr) bool { return !in.IsPure() }); i >= 0 && entry.Instrs[i].Kind == ir.Rewind {
@@ -172,7 +175,7 @@ func (f *folder) substitute(e *ir.Expr) *ir.Expr {
 	case e.Op == ir.Read:
 		k = f.value(e.Var)
 	case e.Op == ir.Valid:
-		// A header that nothing touches has the spare slot, which stays 0.
+		// A header that nothing touches has the spare slot.
 		k = f.now[f.firstHeader+f.headers[e.At.Header]]
 	case e.Op == ir.Load && e.At.IfValid:
 		if valid := f.now[f.firstHeader+f.headers[e.At.Header]]; same(valid, zero) {
@@ -220,7 +223,7 @@ func (f *folder) step(in *ir.Instr) (redundant bool) {
 		f.setValid(in.At.Header, one)
 	case ir.Invalidate:
 		f.setValid(in.At.Header, zero)
-	case ir.Rewind, ir.Deparse, ir.Shift:
+	case ir.Rewind, ir.Forget, ir.Deparse, ir.Shift:
 		redundant = in == f.opening
 		k := zero
 		if in.Kind == ir.Shift {

@@ -13,7 +13,7 @@ const (
 )
 
 // forward removes temporaries within a block. A value that is used once moves to its use, where it
-// may fuse with it, and a copy of a variable gives way to the original.
+// needs no variable, and a copy of a variable gives way to the original.
 func forward(u *ir.Unit) {
 	blocks := u.Blocks()
 	live := u.Live(blocks)

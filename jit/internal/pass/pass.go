@@ -4,58 +4,43 @@ package pass
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
 
-// Fuse names the pass that needs machine code.
-const Fuse = "fuse"
+// Flags names the pass that pays only for closures.
+const Flags = "flags"
 
-var passes = []struct {
-	name string
-	run  func(*ir.Unit)
-}{
-	{"tidy", tidy},
-	{"fold", fold},
-	{"inputs", inputs},
-	{"intact", intact},
-	{"dead", dead},
-	{"tidy", tidy},
-	{"dead", dead},
-	{"tidy", tidy},
-	{"choose", choose},
-	{"tidy", tidy},
-	{"forward", forward},
-	{"dead", dead},
-	{"flags", flags},
-	{"checksum", checksum},
-	{"dead", dead},
-	{"thread", thread},
-	{"tidy", tidy},
-	{"fold", fold},
-	{"dead", dead},
-	{"tidy", tidy},
-	{"forward", forward},
-	{"dead", dead},
-	{"stores", stores},
-	{Fuse, fuse},
+var passes = map[string]func(*ir.Unit){
+	"tidy": tidy, "fold": fold, "inputs": inputs, "intact": intact, "dead": dead, "choose": choose, "forward": forward,
+	Flags: flags, "checksum": checksum, "thread": thread, "stores": stores,
 }
+
+// The orders in which passes run. One often leaves work for another, so some come several times.
+var (
+	// Whole is for a program as it was lowered.
+	Whole = strings.Fields(`tidy fold inputs intact dead tidy dead tidy choose tidy forward dead flags checksum dead
+		thread tidy fold dead tidy forward dead stores`)
+	// Again is for a detached stage, whose lookups have been specialised.
+	Again = strings.Fields(`tidy fold tidy dead tidy forward thread tidy fold dead tidy choose tidy forward dead stores`)
+)
 
 // Names returns the name of each pass once.
 func Names() (names []string) {
-	for _, p := range passes {
-		if !slices.Contains(names, p.name) {
-			names = append(names, p.name)
+	for _, name := range Whole {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
 		}
 	}
 	return names
 }
 
-// Run runs the passes, except those named in skip.
-func Run(u *ir.Unit, skip []string) {
-	for _, p := range passes {
-		if !slices.Contains(skip, p.name) {
-			p.run(u)
+// Run runs the passes that are named in order, except those in skip.
+func Run(u *ir.Unit, order, skip []string) {
+	for _, name := range order {
+		if !slices.Contains(skip, name) {
+			passes[name](u)
 		}
 	}
 }

@@ -48,7 +48,7 @@ func stores(u *ir.Unit) {
 				size := (h.Type.Width + 7) / 8
 				open[h] = &canvas{pattern: &ir.Pattern{Value: make([]byte, size), Mask: make([]byte, size)}}
 				open[h].paint(in)
-				b.Instrs[i] = &ir.Instr{Kind: ir.Fill, At: ir.Bits{Header: h}, Data: open[h].pattern, Section: in.Section}
+				b.Instrs[i] = &ir.Instr{Kind: ir.Fill, At: ir.Bits{Header: h}, Data: open[h].pattern, Section: in.Section, Source: in.Source}
 			}
 		}
 		compact(b)

@@ -6,7 +6,7 @@ import "github.com/bmx-switch/bmx/jit/internal/ir"
 const maxThreaded = 16
 
 // thread takes an edge past the branches that are decided for the packets on it, as "is this header
-// valid?" is for those that have just extracted it. Steps that paths had come between can then fuse.
+// valid?" is for those that have just extracted it.
 func thread(u *ir.Unit) {
 	f, blocks, before := findFacts(u)
 	for _, b := range blocks {

@@ -1,0 +1,53 @@
+package jit
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/bmx-switch/bmx/jit/internal/pass"
+)
+
+// lowered names, for WriteIR, the program before any pass.
+const lowered = "lower"
+
+// WriteIR lists the program as it is after each run of a pass, or after "lower", or with no name as
+// the back end was given it. It compiles the program again. The format is for people, and may change.
+func (c *Code) WriteIR(w io.Writer, after string) error {
+	if after == "" {
+		_, err := io.WriteString(w, c.String())
+		return err
+	}
+	if names := append([]string{lowered}, Passes()...); !slices.Contains(names, after) {
+		return fmt.Errorf("there is no pass %q; name one of %s", after, strings.Join(names, ", "))
+	}
+	if slices.Contains(c.options.Skip, after) {
+		return fmt.Errorf("the pass %s does not run with the back end %s", after, c.options.Backend)
+	}
+	u, err := lowerAll(c.instance, c.options, c.define)
+	if err != nil {
+		return err
+	}
+	var out strings.Builder
+	if after == lowered || after == keyless {
+		fmt.Fprintf(&out, "; after %s\n%v", after, u)
+	}
+	for _, name := range pass.Whole {
+		pass.Run(u, []string{name}, c.options.Skip)
+		if name == after {
+			fmt.Fprintf(&out, "; after %s\n%v", after, u)
+		}
+	}
+	_, err = io.WriteString(w, out.String())
+	return err
+}
+
+// WriteAssembly lists the machine code that is in use. The format is for people, and may change.
+func (c *Code) WriteAssembly(w io.Writer) error {
+	if c.native == nil {
+		return errors.New("the back end closures makes no machine code")
+	}
+	return c.native.WriteAssembly(w)
+}

@@ -1,0 +1,120 @@
+package backend
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/table"
+	"github.com/bmx-switch/bmx/jit/internal/ir"
+)
+
+// Runtime is the Go side of one Machine. One goroutine at a time may bind steps while the worker
+// runs those that were bound before.
+type Runtime struct {
+	Config
+	Lister
+	packets *Packets
+	header  func(*program.Header) Header
+
+	now      int64
+	knowsNow bool
+	holding  bool
+	random   *rand.Rand
+	watch    stopwatch
+	rounds   conflicts
+
+	// Only binding uses these.
+	constants map[uint64]*lane.Column
+	readers   map[*program.Table]*table.Reader
+	message   []byte
+}
+
+// NewRuntime returns the runtime for a batch, whose headers it finds with header.
+func NewRuntime(c Config, packets *Packets, header func(*program.Header) Header) *Runtime {
+	return &Runtime{
+		Config: c, packets: packets, header: header, random: rand.New(rand.NewPCG(c.Seed, uint64(c.Worker))),
+		constants: map[uint64]*lane.Column{}, readers: map[*program.Table]*table.Reader{},
+	}
+}
+
+// Constant returns a column that has k in every lane. It must not be written to.
+func (r *Runtime) Constant(k uint64) *lane.Column {
+	if r.constants[k] == nil {
+		r.constants[k] = new(lane.Column)
+		lane.Fill(r.constants[k], k)
+	}
+	return r.constants[k]
+}
+
+// Reader returns the worker's reader of an instruction's table.
+func (r *Runtime) Reader(in *ir.Instr) *table.Reader {
+	t := in.Data.(*program.Table)
+	if r.readers[t] == nil {
+		r.readers[t] = r.Instance.Tables[t.Index].NewReader(r.Worker)
+	}
+	return r.readers[t]
+}
+
+// Begin starts a stage.
+func (r *Runtime) Begin() { r.knowsNow = false }
+
+// End ends a stage.
+func (r *Runtime) End() {
+	r.Hold(false)
+	if r.Profile != nil {
+		r.Charge(idle)
+	}
+}
+
+// Time returns the nanoseconds since the switch started. It reads the clock at most once in a stage.
+func (r *Runtime) Time() int64 {
+	if !r.knowsNow {
+		r.now, r.knowsNow = r.Instance.Config.Clock(), true
+	}
+	return r.now
+}
+
+// Hold takes the registers' lock or gives it back, unless that has been done.
+func (r *Runtime) Hold(wanted bool) {
+	if wanted != r.holding {
+		r.toggleLock()
+	}
+}
+
+func (r *Runtime) toggleLock() {
+	r.holding = !r.holding
+	switch {
+	case r.Instance.Config.Workers == 1: // only workers take the lock
+	case r.holding:
+		r.Instance.RegisterLock.Lock()
+	default:
+		r.Instance.RegisterLock.Unlock()
+	}
+}
+
+// idle is the section of time between stages, which is charged to nothing.
+const idle = -1
+
+// stopwatch knows which section of the program is running, and since when.
+type stopwatch struct {
+	running bool
+	section int
+	since   time.Duration
+}
+
+var origin = time.Now()
+
+// Charge has the time from now on count for a section of the profile.
+func (r *Runtime) Charge(section int) {
+	w := &r.watch
+	if w.running && w.section == section {
+		return
+	}
+	now := time.Since(origin)
+	if w.running {
+		r.Profile[w.section].Add(int64(now - w.since))
+	}
+	*w = stopwatch{section != idle, section, now}
+}

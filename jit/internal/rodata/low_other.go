@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package rodata
+
+const lowAddresses = 0
