@@ -16,6 +16,8 @@ type Bench struct {
 	Engine engine.Config
 	// Load runs commands on a switch. The name is for its errors.
 	Load func(s *engine.Switch, name string, commands []byte) error
+	// Restore gives a switch the state that was saved in a file. Only a Job with a State needs it.
+	Restore func(s *engine.Switch, path string) error
 	// Against, if not nil, is measured too.
 	Against *BMv2
 	// Build names this bmx in reports.
@@ -41,7 +43,9 @@ func (b *Bench) say(format string, args ...any) {
 	}
 }
 
-func (b *Bench) builder() rig.Builder { return rig.Builder{Config: b.Engine, Load: b.Load} }
+func (b *Bench) builder() rig.Builder {
+	return rig.Builder{Config: b.Engine, Load: b.Load, Restore: b.Restore}
+}
 
 // rival returns nil if there is none to measure.
 func (b *Bench) rival() (*bmv2.Binary, error) {

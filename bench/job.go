@@ -35,6 +35,8 @@ type Job struct {
 	// Program is JSON, or a .p4 file for the p4c on the PATH.
 	Program  string
 	Commands string
+	// State is a saved state, which is restored before any commands run.
+	State string
 	// Script is an STF file, whose commands are run and whose packets are used.
 	Script string
 	// Capture is a pcap file. With neither it nor Script, packets are made.
@@ -67,7 +69,7 @@ func (j Job) read(ctx context.Context, warn func(line string)) (s rig.Subject, g
 			return s, nil, ProgramError{err}
 		}
 	}
-	s.Name = cmp.Or(j.Script, j.Commands)
+	s.State, s.Name = j.State, cmp.Or(j.Script, j.Commands)
 	if s.Name != "" {
 		if s.Commands, err = textfile.ReadFile(s.Name, maxCommandsSize); err != nil {
 			return s, nil, fmt.Errorf("%w; name a file of commands such as table_add", err)

@@ -80,6 +80,8 @@ func jobFlags(defaultSizes string) []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "commands", Category: category, TakesFile: true, Usage: "load the entries in `FILE` first"},
 		keepGoingFlag(category),
+		&cli.StringFlag{Name: "restore-state", Aliases: []string{"state"}, Category: category, TakesFile: true,
+			Usage: "start from the state that a switch saved in `FILE`"},
 		&cli.StringFlag{Name: "pcap", Category: category, TakesFile: true, Usage: "loop the packets of `FILE`"},
 		&cli.StringFlag{Name: "stf", Category: category, TakesFile: true, Usage: "take commands and packets from the script `FILE`"},
 		&cli.UintFlag{Name: "port", Category: category, Value: 1, Usage: "packets enter at `PORT`"},
@@ -93,7 +95,7 @@ func jobFlags(defaultSizes string) []cli.Flag {
 func readJob(c *cli.Context) (bench.Job, error) {
 	j := bench.Job{
 		Program: c.Args().First(), Commands: c.String("commands"), Script: c.String("stf"), Capture: c.String("pcap"),
-		Port: uint32(c.Uint("port")), Flows: c.Int("flows"), Seed: c.Uint64("seed"),
+		State: c.String("restore-state"), Port: uint32(c.Uint("port")), Flows: c.Int("flows"), Seed: c.Uint64("seed"),
 	}
 	for _, word := range commaList(c.String("sizes")) {
 		size, err := strconv.Atoi(word)
@@ -113,6 +115,8 @@ func readJob(c *cli.Context) (bench.Job, error) {
 		return j, usageError(c, "--flows is %d, but must be at least 1", j.Flows)
 	case j.Commands != "" && j.Script != "":
 		return j, usageError(c, "--commands and --stf both give entries: use one")
+	case j.State != "" && c.IsSet("against"):
+		return j, usageError(c, "bmv2 cannot read a saved state: with --against, give the entries with --commands")
 	case j.Capture != "" && (c.IsSet("flows") || c.IsSet("sizes")):
 		return j, usageError(c, "--flows and --sizes are for packets that are made: leave them out with --pcap")
 	}
@@ -174,7 +178,7 @@ func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
 	if d := c.Duration("duration"); d <= 0 || d > time.Hour {
 		return nil, usageError(c, "--duration is %v, but must be above 0 and at most 1h", d)
 	}
-	b := &bench.Bench{Engine: env.engineConfig(how), Load: env.commandLoader(c), Build: version.String(), Warn: env.warn}
+	b := &bench.Bench{Engine: env.engineConfig(how), Load: env.commandLoader(c), Restore: restoreForBench, Build: version.String(), Warn: env.warn}
 	if path := c.String("against"); path != "" {
 		b.Against = &bench.BMv2{Switch: path, CLI: c.String("against-cli")}
 		for _, flag := range []string{"drop-port", "priority-queues"} {
@@ -186,6 +190,21 @@ func (env *environment) newBench(c *cli.Context) (*bench.Bench, error) {
 		return nil, usageError(c, "--against-cli needs --against")
 	}
 	return b, nil
+}
+
+// restoreForBench gives the switch no way to open ports, so the saved ones are left alone.
+func restoreForBench(sw *engine.Switch, path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return fmt.Errorf("--restore-state: %w; check the path", err)
+	}
+	defer file.Close()
+	api := ctl.New(sw, ctl.Config{})
+	defer api.Close()
+	if err := api.RestoreState(file); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
 }
 
 // commandLoader closes the control plane again, so that nothing runs beside the measurement.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +16,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
+	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/internal/lab"
 )
 
@@ -118,6 +123,26 @@ func TestBenchFindsPacketsForAPortWithARateLimit(t *testing.T) {
 func TestBenchSaysWhenNothingIsForwarded(t *testing.T) {
 	if r := benchJSON(t, "--flows", "5", benchRouter); r.Out != 0 || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "--commands") {
 		t.Errorf("%d packets out, notes %q", r.Out, r.Notes)
+	}
+}
+
+func TestBenchStartsFromASavedState(t *testing.T) {
+	sw := orPanic(engine.New(engine.Config{
+		Architectures: []engine.Architecture{v1model.New(v1model.Config{})}, Mode: engine.Stepped,
+	}))
+	defer sw.Close()
+	api := ctl.New(sw, ctl.Config{OpenPort: func(name string) (engine.Port, error) { return engine.NewMemoryPort(name), nil }})
+	defer api.Close()
+	var state bytes.Buffer
+	commands := append(orPanic(os.ReadFile(benchCommands)), "port_add absent0 1\n"...)
+	err := errors.Join(sw.Load(orPanic(os.ReadFile(benchRouter))),
+		api.RunScript("commands", bytes.NewReader(commands), io.Discard), api.SaveState(&state))
+	if err != nil {
+		t.Fatal(err)
+	}
+	run := benchJSON(t, "--restore-state", benchFile(t, "router.state", state.Bytes()), "--flows", "50", benchRouter).Memory[0]
+	if run.Out != run.In || run.Sent["1"] == 0 || run.Sent["2"] == 0 {
+		t.Errorf("got %+v, want packets over both saved routes", run)
 	}
 }
 

@@ -32,12 +32,14 @@ type Subject struct {
 	Program  *program.Program
 	Name     string // of the commands, for errors
 	Commands []byte
+	State    string // the path of a saved state, which comes before the commands
 }
 
 // Builder makes switches.
 type Builder struct {
-	Config engine.Config
-	Load   func(s *engine.Switch, name string, commands []byte) error
+	Config  engine.Config
+	Load    func(s *engine.Switch, name string, commands []byte) error
+	Restore func(s *engine.Switch, path string) error
 }
 
 // CompileError is a program that the switch refused.
@@ -58,6 +60,9 @@ func (b Builder) Build(s Subject) (*engine.Switch, error) {
 		return nil, errors.Join(CompileError{err}, sw.Close())
 	}
 	err = sw.Swap(p)
+	if err == nil && s.State != "" {
+		err = b.Restore(sw, s.State)
+	}
 	if err == nil && len(s.Commands) > 0 {
 		err = b.Load(sw, s.Name, s.Commands)
 	}
