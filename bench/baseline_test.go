@@ -127,7 +127,7 @@ func TestBaselinesGiveThePacketsOfTheCompiledPrograms(t *testing.T) {
 
 func TestSketchBaselineDropsTheSameHeavyHitters(t *testing.T) {
 	w := small(workload.All[slices.IndexFunc(workload.All, func(s workload.Spec) bool { return s.Name == "sketch" })])
-	w.Commands, w.Baseline = []byte("register_write limit 0 3\n"), func() baseline.Program { return baseline.NewSketch(3) }
+	w.Commands, w.Baseline = []byte("register_write limit 0 3\n"), func() baseline.Forwarder { return baseline.NewSketch(3) }
 	packets := traffic.Set{1: damaged(w.Traffic)[1]} // one port, since the order of arrival counts
 	if n := sameOutput(t, compiled(t, w), handWritten(t, w), packets); n < 1000 || n > packets.Len()-1000 {
 		t.Errorf("%d of %d packets passed, so the limit was hardly tested", n, packets.Len())

@@ -45,7 +45,7 @@ func NewACL(rules []Rule) *ACL {
 	return a
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (a *ACL) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	ports := [2]uint8{in ^ 3, dropPort}
 	for _, p := range pkts {

@@ -61,7 +61,7 @@ func NewL2(stations []Station, flood []uint8) *L2 {
 	return s
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (s *L2) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	var sourceHomes, destHomes lane.Column
 	sources, dests, warm := s.sources, s.dests, s.warm

@@ -118,7 +118,7 @@ type leafPacket struct {
 	vlan      uint16
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (l *Leaf) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	port := &l.ports[in%MaxPorts]
 	var wantTag uint16

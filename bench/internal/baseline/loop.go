@@ -17,8 +17,8 @@ const MaxPorts = 8
 
 const dropPort = 0
 
-// Program forwards a batch that arrived at port in. It hands every packet to out.
-type Program interface {
+// Forwarder is a hand-written program. It forwards a batch that arrived at port in. It hands every packet to out.
+type Forwarder interface {
 	Forward(in uint8, pkts []packet.Packet, out *Loop)
 }
 
@@ -26,7 +26,7 @@ type Program interface {
 type Loop struct {
 	Dropped uint64
 
-	program   Program
+	program   Forwarder
 	cache     *packet.Cache
 	numbers   []uint8
 	endpoints [MaxPorts]packet.Endpoint
@@ -37,7 +37,7 @@ type Loop struct {
 }
 
 // NewLoop returns a loop with no port.
-func NewLoop(p Program, cache *packet.Cache) *Loop {
+func NewLoop(p Forwarder, cache *packet.Cache) *Loop {
 	l := &Loop{program: p, cache: cache}
 	l.lost = func(packet.Packet, drop.Reason) { l.Dropped++ }
 	return l
@@ -89,7 +89,7 @@ func (l *Loop) flush() {
 // Bare joins ports 1 and 2 and touches nothing. Its time is that of the ports alone.
 type Bare struct{}
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (Bare) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	port := (in ^ 3) % MaxPorts
 	out.counts[port] = uint8(copy(out.leaving[port][:], pkts))

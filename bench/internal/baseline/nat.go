@@ -59,7 +59,7 @@ func NewNAT(translations []Translation) *NAT {
 	return n
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (n *NAT) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
 	var homes lane.Column
 	for i := range pkts {

@@ -45,7 +45,7 @@ func NewRouter(routes []Route, hops []NextHop) *Router {
 	return r
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (r *Router) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
 	var targets [lane.Width]uint16
 	middle := r.middle

@@ -48,7 +48,7 @@ func NewRouter6(routes []Route, groups [][]NextHop) *Router6 {
 	return r
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (r *Router6) Forward(_ uint8, pkts []packet.Packet, out *Loop) {
 	var targets [lane.Width]uint8
 	r.routes.lookup(pkts, &targets)

@@ -36,7 +36,7 @@ func count(cell *uint32) uint32 {
 	return n
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (s *Sketch) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	t := &s.crc
 	for _, p := range pkts {

@@ -61,7 +61,7 @@ func NewVXLAN(remote, local []Tunneled) *VXLAN {
 	return v
 }
 
-// Forward implements Program.
+// Forward implements Forwarder.
 func (v *VXLAN) Forward(in uint8, pkts []packet.Packet, out *Loop) {
 	if in == UnderlayPort {
 		v.unwrap(pkts, out)

@@ -119,7 +119,7 @@ func (r *Rig) drain() {
 }
 
 // Baseline sets a hand-written program between ports with those numbers.
-func Baseline(p baseline.Program, numbers []uint32) (*Rig, error) {
+func Baseline(p baseline.Forwarder, numbers []uint32) (*Rig, error) {
 	pool, err := packet.NewPool(packet.Config{Small: poolFrames, Large: poolFrames / 8})
 	if err != nil {
 		return nil, err

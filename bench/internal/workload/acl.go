@@ -70,7 +70,7 @@ func acl(w *Workload) {
 		w.Traffic.Add(1, w.ipv4(switchMAC, hostMAC, f, w.Size))
 	}
 	slices.SortFunc(rules, func(a, b baseline.Rule) int { return cmp.Compare(priorities[a], priorities[b]) })
-	w.Baseline = func() baseline.Program { return baseline.NewACL(rules) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewACL(rules) }
 }
 
 func (w *Workload) portRange(kinds []share) baseline.PortRange {

@@ -27,7 +27,7 @@ func nat(w *Workload) {
 	for range w.Packets {
 		w.Traffic.Add(1, w.ipv4(switchMAC, hostMAC, pick(w, translations).Flow, w.Size))
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewNAT(translations) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewNAT(translations) }
 }
 
 // sketch has a limit, so that it is compared, but one that no run reaches, so that every round
@@ -38,5 +38,5 @@ func sketch(w *Workload) {
 	for range w.Packets {
 		w.Traffic.Add(1, w.ipv4(switchMAC, hostMAC, w.flow(), w.Size))
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewSketch(limit) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewSketch(limit) }
 }

@@ -61,7 +61,7 @@ func leaf(w *Workload) {
 			l.packet(leafHost{hostMAC, remote, pick(w, spinePorts)}, switchMAC, to.addr)
 		}
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewLeaf(l.LeafConfig) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewLeaf(l.LeafConfig) }
 }
 
 func (l *leafSwitch) ports() {

@@ -50,7 +50,7 @@ func router(w *Workload) {
 		f.Dest = be.Uint32(prefix.Addr().AsSlice()) | w.rng.Uint32()>>prefix.Bits()
 		w.Traffic.Add(1, w.ipv4(switchMAC, hostMAC, f, w.Size))
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewRouter(routes, hops) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewRouter(routes, hops) }
 }
 
 func router6(w *Workload) {
@@ -84,7 +84,7 @@ func router6(w *Workload) {
 		be.PutUint16(p[58:], uint16(w.Size-54))
 		w.Traffic.Add(1, p)
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewRouter6(routes, paths) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewRouter6(routes, paths) }
 }
 
 // pathGroups makes groups of 2 to 8 equal-cost paths, each in the order of its members' handles.

@@ -20,7 +20,7 @@ func l2(w *Workload) {
 	for range w.Packets {
 		w.Traffic.Add(1, w.ipv4(pick(w, far).Addr, pick(w, near).Addr, w.flow(), w.Size))
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewL2(stations, []uint8{1, 2, 3, 4, 5}) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewL2(stations, []uint8{1, 2, 3, 4, 5}) }
 }
 
 // vxlan wraps half of its packets and unwraps the others.
@@ -57,5 +57,5 @@ func vxlan(w *Workload) {
 		copy(p[overhead:], inner)
 		w.Traffic.Add(baseline.UnderlayPort, p)
 	}
-	w.Baseline = func() baseline.Program { return baseline.NewVXLAN(remote, local) }
+	w.Baseline = func() baseline.Forwarder { return baseline.NewVXLAN(remote, local) }
 }

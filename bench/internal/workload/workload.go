@@ -64,7 +64,7 @@ type Workload struct {
 	Commands []byte
 	Traffic  traffic.Set
 	// Baseline makes the hand-written program with the same entries.
-	Baseline func() baseline.Program
+	Baseline func() baseline.Forwarder
 
 	rng     *rand.Rand
 	scratch []byte
