@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/bits"
 	"net"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -62,10 +63,16 @@ func (s *session) offerLayout(p *Port) error {
 	if err == nil {
 		err = s.send(kindConnect, ownName)
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		err = s.expect(kindConnected, nil)
 	}
-	return s.expect(kindConnected, nil)
+	// Only now, since DPDK clears the indexes as it connects.
+	for i := 0; i < len(s.receive) && err == nil; i++ {
+		q := s.receive[i]
+		q.next = -q.size // as if every entry had just been emptied
+		q.giveBack(0)
+	}
+	return err
 }
 
 func (s *session) request(k kind, body any, fds ...int) error {
@@ -110,13 +117,8 @@ func (s *session) makeMemory(o Options, limits helloBody) error {
 	if err := s.mapLayout(true); err != nil {
 		return err
 	}
-	for _, q := range s.transmit {
+	for _, q := range slices.Concat(s.receive, s.transmit) {
 		q.header.cookie = cookie
-	}
-	for _, q := range s.receive {
-		q.header.cookie = cookie
-		q.next = -q.size // as if every entry had just been emptied
-		q.giveBack(0)
 	}
 	return nil
 }
