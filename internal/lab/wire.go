@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net"
 	"time"
+	"unsafe"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 // Wire describes a veth pair. Its offloads stay at the kernel's defaults.
@@ -51,6 +53,28 @@ func (n *Namespace) AwaitCarrier(name string) error {
 		}
 	}
 	return fmt.Errorf("interface %s has no carrier", name)
+}
+
+// TurnOffloadsOff makes Linux itself sum and cut what an interface sends.
+func (n *Namespace) TurnOffloadsOff(name string) error {
+	return n.Do(func() error {
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		defer unix.Close(fd)
+		// A struct ifreq that points at a struct ethtool_value. Segmentation goes with checksums.
+		request := struct {
+			name  [unix.IFNAMSIZ]byte
+			value *[2]uint32
+			_     [16]byte
+		}{value: &[2]uint32{unix.ETHTOOL_STXCSUM, 0}}
+		copy(request.name[:unix.IFNAMSIZ-1], name)
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return errno
+		}
+		return nil
+	})
 }
 
 // Shape limits what an interface sends to that many bits a second, with a tbf qdisc.
