@@ -49,12 +49,16 @@ func readCompiler(c *cli.Context) (how compiler, err error) {
 	return how, nil
 }
 
-// logBackend says which back end is used. A command whose output is its result says so only at the
-// level debug, unless the back end was chosen or is the slow one.
-func (env *environment) logBackend(c *cli.Context, how compiler) {
-	level := zerolog.DebugLevel
-	if c.Command.Name == "run" || c.IsSet("backend") || how.backend != jit.Native {
-		level = zerolog.InfoLevel
+// logBackend says which back end is used, and why.
+func logBackend(log zerolog.Logger, level zerolog.Level, c *cli.Context) {
+	used, why, _ := jit.Backend(c.String("backend")).Resolve() // readCompiler has refused a bad one
+	log.WithLevel(level).Str("backend", string(used)).Str("reason", why).Msg("back end chosen")
+}
+
+// logLevel is for a command whose output is its result, which leaves the usual back end unsaid.
+func (how compiler) logLevel(c *cli.Context) zerolog.Level {
+	if c.IsSet("backend") || how.backend != jit.Native {
+		return zerolog.InfoLevel
 	}
-	env.log.WithLevel(level).Str("backend", string(how.backend)).Str("reason", how.why).Msg("back end chosen")
+	return zerolog.DebugLevel
 }

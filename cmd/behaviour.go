@@ -47,8 +47,8 @@ func (env *environment) readBehaviour(c *cli.Context) (behaviour, error) {
 	}
 	var err error
 	b.compiler, err = readCompiler(c)
-	if err == nil {
-		env.logBackend(c, b.compiler)
+	if err == nil && c.Command.Name != "run" { // run says it once nothing can fail, so that a failure is one line
+		logBackend(env.log, b.logLevel(c), c)
 	}
 	return b, err
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/cmd/internal/background"
@@ -66,6 +67,7 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 		}
 		return err
 	}
+	logBackend(r.log, zerolog.InfoLevel, c)
 	r.log.Info().Int("ports", len(r.sw.Ports())).Int("workers", r.sw.Workers()).Msg("ready")
 	systemd.Ready()
 	if tellParent != nil {
