@@ -18,7 +18,7 @@ linters:
         leaves:
           files: ["${config-path}/internal/**", "${config-path}/bpf/**"]
           list-mode: lax
-          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/examples$, github.com/bmx-switch/bmx/bpf$]
+          allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/examples$, github.com/bmx-switch/bmx/bpf]
           deny: [{pkg: github.com/bmx-switch/bmx, desc: a leaf knows nothing of its callers}]
         xdp:
           files: ["${config-path}/xdp/**"]

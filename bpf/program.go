@@ -6,7 +6,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 
-	"github.com/bmx-switch/bmx/internal/kfunc"
+	"github.com/bmx-switch/bmx/bpf/internal/kfunc"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 
 	"github.com/cilium/ebpf/btf"
 
-	"github.com/bmx-switch/bmx/internal/kfunc"
+	"github.com/bmx-switch/bmx/bpf/internal/kfunc"
 )
 
 // On a kernel without BTF, both must find nothing.
@@ -20,4 +20,29 @@ func TestFindAgreesWithTheLibrary(t *testing.T) {
 			t.Errorf("%s: got %d, %v, want %d", name, got, err, want)
 		}
 	}
+}
+
+// The two sides of the choice that the package's comment explains.
+func BenchmarkFind(b *testing.B) {
+	const name = "bpf_xdp_metadata_rx_vlan_tag"
+	b.Run("scan", func(b *testing.B) {
+		b.ReportAllocs()
+		for b.Loop() {
+			if _, err := kfunc.Find(name); err != nil {
+				b.Skip(err)
+			}
+		}
+	})
+	b.Run("library", func(b *testing.B) {
+		b.ReportAllocs()
+		for b.Loop() {
+			kernel, err := btf.LoadKernelSpec()
+			if err == nil {
+				err = kernel.TypeByName(name, new(*btf.Func))
+			}
+			if err != nil {
+				b.Skip(err)
+			}
+		}
+	})
 }
