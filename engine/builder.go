@@ -61,6 +61,8 @@ type layout struct {
 	reads         [inputCount]bool
 	mirrors       bool
 	virtualPorts  []uint32
+	dropPorts     []uint32
+	portBits      int // of the widest value that is given to Unicast
 }
 
 func (l *layout) build(compiler *jit.Builder, a Architecture, queues int) error {
@@ -160,7 +162,10 @@ func (b *Builder) Drop(reason string) {
 
 // Unicast puts the packet in a port's queue of that priority. As in bmv2, a packet for a port that
 // does not exist still runs Egress, and is dropped only at Send.
-func (b *Builder) Unicast(port, priority jit.Value) { b.toQueue("Unicast", toPort, port, priority) }
+func (b *Builder) Unicast(port, priority jit.Value) {
+	b.layout.portBits = max(b.layout.portBits, port.Width())
+	b.toQueue("Unicast", toPort, port, priority)
+}
 
 // Multicast puts a copy of the packet in a queue for each replica of a group.
 func (b *Builder) Multicast(group, priority jit.Value) {

@@ -64,6 +64,10 @@ func (a architecture) Build(eb *engine.Builder) error {
 		arrivalPort: eb.NewField("arrival_port", 32), arrivalLength: eb.NewField("arrival_length", 32),
 		again: eb.NewStage("ingress again"),
 	}
+	b.DropPort(*a.DropPort)
+	if a.DropPortZero {
+		b.DropPort(0)
+	}
 	b.AddExterns(b.primitives()...)
 	b.AddExterns(a.Externs...)
 	b.Ingress(func() {

@@ -36,6 +36,11 @@ func portAdd(s *Session, args []string) error {
 	if err := s.device.AddPort(s.Client, port, args[0], pcap); err != nil {
 		return coded("device manager", "ERROR", err)
 	}
+	if program := s.device.Engine().Program(); program != nil {
+		if err := program.CheckPort(port); err != nil {
+			s.printf("WARNING: %v", err)
+		}
+	}
 	return nil
 }
 
