@@ -108,6 +108,32 @@ func (r *Redirect) Add(queue, fd int) error {
 	return nil
 }
 
+// Descriptors returns what another process needs to Inherit the program. They stay the Redirect's own.
+func (r *Redirect) Descriptors() []int {
+	return []int{r.sockets.FD(), r.missed.FD(), r.link.(interface{ FD() int }).FD()}
+}
+
+// Inherit takes a program that another process attached. It stays attached until both have closed it.
+// Inherit owns the descriptors, also if it fails.
+func Inherit(fds []int) (*Redirect, error) {
+	if len(fds) != 3 {
+		for _, fd := range fds {
+			_ = unix.Close(fd)
+		}
+		return nil, fmt.Errorf("an XDP program has 3 descriptors, not %d", len(fds))
+	}
+	r := new(Redirect)
+	var errs [3]error
+	r.sockets, errs[0] = ebpf.NewMapFromFD(fds[0])
+	r.missed, errs[1] = ebpf.NewMapFromFD(fds[1])
+	r.link, errs[2] = link.NewFromFD(fds[2])
+	if err := errors.Join(errs[:]...); err != nil {
+		_ = r.Close()
+		return nil, brief("taking over the XDP program", err)
+	}
+	return r, nil
+}
+
 // RestoresTags reports whether the program puts stripped VLAN tags back.
 func (r *Redirect) RestoresTags() bool { return r.restoresTags }
 

@@ -53,7 +53,9 @@ func (env *environment) openPorts(c *cli.Context, r *running, config *engine.Con
 	options := xdp.Options{
 		Copy: c.Bool("xdp-copy"), Generic: c.Bool("xdp-generic"), BusyPoll: c.Bool("busy-poll"),
 		RxRing: int(c.Uint("rx-ring")), TxRing: int(c.Uint("tx-ring")),
-		Log: func(line string) { r.log.Info().Msg(line) },
+		Workers: max(config.Workers, len(config.CPUs)),
+		Log:     func(line string) { r.log.Info().Msg(line) },
+		Warn:    func(line string) { r.log.Warn().Msg(line) },
 	}
 	if options.IO, err = xdp.ParseIO(c.String("io")); err != nil {
 		return portSet{}, usageError(c, "--io: %w", err)
@@ -172,6 +174,11 @@ func (r *running) watchPorts(c *cli.Context) error {
 
 func (r *running) logPort(p engine.PortStatus) {
 	r.log.Info().Uint32("port", p.Number).Str("interface", p.Name).Str("mode", p.Mode).Int("queues", p.Queues).Msg("port added")
+	if program := r.sw.Program(); program != nil {
+		if err := program.CheckPort(p.Number); err != nil {
+			r.log.Warn().Msg(err.Error())
+		}
+	}
 }
 
 // logPortEvent leaves out links, which an interface reports itself.

@@ -6,40 +6,52 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/bpf"
-	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
+	"github.com/bmx-switch/bmx/xdp/internal/driver"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
-	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
-
-// strippers are the features by which a driver takes VLAN tags out of frames, and merger is the one
-// by which it joins frames.
-var strippers = []string{"rx-vlan-hw-parse", "rx-vlan-stag-hw-parse"}
-
-const merger = "rx-lro"
 
 // binding is all that a port holds on its interface in one mode. When the interface changes too
 // much, the port closes it and makes another.
 type binding struct {
+	layout
 	mode        mode.Mode
-	made        device.State // the interface at that time
+	state       device.State // the interface as it was found
 	sockets     []socket     // by receive queue
-	senders     int          // how many of them, from the first, transmit
 	promiscuous int          // a descriptor
-	redirect    *bpf.Redirect
-	missed      loss.Gauge
-	turnedOff   []string // features to turn on again
-	losesTags   bool
+
+	// Only AF_XDP has these.
+	redirect  *bpf.Redirect
+	noSocket  loss.Gauge
+	staging   *staging // nil if the sockets use the switch's frames
+	losesTags bool
+}
+
+// layout is what a binding has decided and changed. A successor reads it.
+type layout struct {
+	Queues   queueCounts `json:"queues"`
+	TxQueues int         `json:"tx_queues"` // that the interface has with the XDP program
+	Rings    []rings     `json:"rings"`     // by socket
+	MinFrame int         `json:"min_frame"`
+	// MTUMatters says that another MTU may call for other sockets, or allow a faster mode.
+	MTUMatters bool     `json:"mtu_matters"`
+	TurnedOff  []string `json:"turned_off"` // features to turn on again
+	// SteeredFrom is how many queues the NIC spread its flows over, or 0 if the port has not changed that.
+	SteeredFrom int `json:"steered_from"`
 }
 
 // bind starts one mode. The thread is in the interface's namespace.
-func (p *Port) bind(m mode.Mode, s device.State) (b *binding, err error) {
-	b = &binding{mode: m, made: s, promiscuous: -1}
+func (p *Port) bind(m mode.Mode, s device.State, nic driver.NIC) (b *binding, err error) {
+	b = &binding{mode: m, state: s, promiscuous: -1}
+	b.MTUMatters = !m.Native || !m.MultiBuffer || p.wantsZeroCopy(nic)
 	if m.XDP {
-		err = p.bindXDP(b)
+		err = p.prepareXDP(b, nic)
 	} else {
-		err = p.bindPacket(b)
+		p.preparePacket(b)
+	}
+	if err == nil {
+		err = p.openSockets(b)
 	}
 	if err == nil {
 		b.promiscuous, err = device.Promiscuous(s.Index)
@@ -51,61 +63,11 @@ func (p *Port) bind(m mode.Mode, s device.State) (b *binding, err error) {
 	return b, nil
 }
 
-func (p *Port) bindXDP(b *binding) (err error) {
-	s, m, a := b.made, b.mode, p.attachment
-	stripped := p.keepFramesWhole(b)
-	b.redirect, err = bpf.Attach(s.Index, bpf.Config{Queues: s.RxQueues, Generic: !m.Native, MultiBuffer: m.MultiBuffer, RestoreTags: stripped})
-	if err != nil {
-		return err
+func (p *Port) openSockets(b *binding) error {
+	if b.mode.XDP {
+		return p.openXDPSockets(b)
 	}
-	b.losesTags = stripped && !b.redirect.RestoresTags()
-	b.senders = min(s.RxQueues, s.TxQueues, a.Workers)
-
-	c := xsk.Config{
-		Pool: a.Pool, Ifindex: s.Index, ZeroCopy: m.ZeroCopy, MultiBuffer: m.MultiBuffer, BusyPoll: p.options.BusyPoll,
-		SharedTx: b.senders < a.Workers, Lost: &p.lost,
-		Finish: !p.options.Verbatim && (!s.Hardware() || !m.Native), // a wire carries nothing unfinished
-	}
-	c.RxFrames, c.TxFrames = p.budget.perSocket(s.RxQueues, b.senders)
-	// A batch that another worker has yet to flush must not make the ring look full. Its frames are
-	// among those that the switch allows each worker.
-	c.TxFrames += lane.Width * ((a.Workers - 1) / b.senders)
-	if !m.Native {
-		c.CutAbove = s.MTU
-	}
-	cache := a.Pool.NewCache()
-	defer cache.Flush()
-	for c.Queue = range s.RxQueues {
-		socket, err := xsk.Open(c)
-		if err != nil {
-			return err
-		}
-		b.sockets = append(b.sockets, socket)
-		socket.Refill(cache)
-		if err := b.redirect.Add(c.Queue, socket.FD()); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// keepFramesWhole turns off what would change frames before XDP sees them, and reports whether VLAN
-// tags may be stripped all the same.
-func (p *Port) keepFramesWhole(b *binding) (stripped bool) {
-	// A veth's peer strips them, whatever is set at this end.
-	veth := b.made.Kind == "veth"
-	if veth && b.mode.Native {
-		return true
-	}
-	on, _ := p.device.Active(append([]string{merger}, strippers...)...) // no answer means no offloads
-	if len(on) == 0 {
-		return veth
-	}
-	if p.device.Set(false, on...) == nil {
-		b.turnedOff = on
-	}
-	left, _ := p.device.Active(strippers...)
-	return veth || len(left) > 0
+	return p.openPacketSockets(b)
 }
 
 // countDrops brings the port's counts up to date with the kernel's.
@@ -115,7 +77,7 @@ func (b *binding) countDrops(lost *loss.Counts) {
 	}
 	if b.redirect != nil {
 		if n, err := b.redirect.Missed(); err == nil {
-			lost.Add(loss.NoSocket, b.missed.Growth(n))
+			lost.Add(loss.NoSocket, b.noSocket.Growth(n))
 		}
 	}
 }
@@ -124,8 +86,15 @@ func (b *binding) countDrops(lost *loss.Counts) {
 func (p *Port) unbind(b *binding) {
 	b.countDrops(&p.lost)
 	if b.redirect != nil {
-		_ = b.redirect.Close() // first, so that the kernel writes into no frame that is given back
+		_ = b.redirect.Close() // first, so that the driver restarts once and not for each queue
+		b.redirect = nil
 	}
+	p.closeSockets(b)
+	b.release()
+	p.restoreSettings(b)
+}
+
+func (p *Port) closeSockets(b *binding) {
 	// Each close waits for the kernel's readers to move on, so they wait together.
 	var closing sync.WaitGroup
 	for _, s := range b.sockets {
@@ -135,34 +104,40 @@ func (p *Port) unbind(b *binding) {
 			}
 		})
 	}
+	closing.Wait()
+	b.sockets = nil
+}
+
+// release only closes descriptors. The kernel undoes what no other process holds.
+func (b *binding) release() {
+	if b.redirect != nil {
+		_ = b.redirect.Close()
+	}
+	for _, s := range b.sockets {
+		s.Release()
+	}
+	if b.staging != nil {
+		_ = b.staging.pool.Close()
+	}
 	if b.promiscuous >= 0 {
 		_ = unix.Close(b.promiscuous)
 	}
-	closing.Wait()
-	if len(b.turnedOff) == 0 {
-		return
-	}
-	if now, err := p.device.State(); err == nil && now.Index == b.made.Index {
-		if err := p.device.Set(true, b.turnedOff...); err != nil {
-			p.logf("turning %v back on: %v", b.turnedOff, err)
-		}
-	}
 }
 
-// suits reports whether the binding is still the right one for the interface.
-func (b *binding) suits(now device.State, o Options) bool {
-	was, m, io := b.made, b.mode, o.IO
+// fits reports whether the binding is still the right one for the interface.
+func (b *binding) fits(now device.State, o Options) bool {
+	was := b.state
 	switch {
 	case now.Index != was.Index:
 		return false
-	case now.MTU != was.MTU && (!m.Native || m.ZeroCopy || !m.MultiBuffer):
+	case now.MTU != was.MTU && b.MTUMatters:
 		return false
 	case prefersPacket(now, o):
-		return !m.XDP && now.RxQueues == was.RxQueues
-	case io == Auto && (now.Shaper == "") != (was.Shaper == ""):
+		return !b.mode.XDP && now.RxQueues == was.RxQueues
+	case o.IO == Auto && (now.Shaper == "") != (was.Shaper == ""):
 		return false
-	case m.XDP:
-		return now.RxQueues == was.RxQueues && now.TxQueues == was.TxQueues && now.Program != 0
+	case b.mode.XDP:
+		return now.RxQueues == b.Queues.All && now.TxQueues == b.TxQueues && now.Program != 0
 	}
-	return io != Auto || was.Program == 0 || now.Program != 0
+	return o.IO != Auto || was.Program == 0 || now.Program != 0
 }

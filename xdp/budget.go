@@ -5,43 +5,100 @@ import (
 	"fmt"
 	"runtime"
 
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
+	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
 
-const minRing, maxRing = 64, 1 << 15
+const (
+	minRing, maxRing = 64, 1 << 15
+	// fewQueues is how many queues of a port get full rings whatever the number of workers.
+	fewQueues = 4
+	// idleRing serves a queue from which flows are steered away.
+	idleRing = 32
+)
 
-// budget is the frames that a port may keep in its rings. It is fixed when the port opens, since
-// the pool is sized by it. If the interface gains queues later, each gets a smaller part.
+// budget is the frames that a port may keep in its AF_XDP rings. Every frame is pinned, so it grows
+// with the workers and not with the queues.
 type budget struct {
-	rxRing, txRing int // the most for one socket
-	rx, tx         int // for all of them
-	pieces         int // for sending packets in pieces
+	RxRing int `json:"rx_ring"` // the most for one socket
+	TxRing int `json:"tx_ring"`
+	Rx     int `json:"rx"` // for all the sockets
+	Tx     int `json:"tx"`
+	Pieces int `json:"pieces"` // for sending packets in pieces
 }
 
 func newBudget(o Options, s device.State, zeroCopy bool) budget {
-	// Every frame is pinned. A virtual device is done with a frame as soon as it has been asked to
-	// send it, and a NIC at its next interrupt. A zero-copy driver fills its hardware rings from them.
-	rx, tx := 768, 128
+	// A host sends a TCP window in one burst, and a zero-copy driver fills its own ring from these
+	// frames. A virtual device is done with a frame as soon as it has been asked to send it, and a NIC
+	// at its next interrupt.
+	rx, rxPerWorker, tx := 4096, 512, 128
 	switch {
 	case zeroCopy:
-		rx, tx = 4096, 1024
+		rx, rxPerWorker, tx = 4096, 2048, 1024
 	case s.Hardware():
-		rx, tx = 1024, 512
-	case s.RxQueues > 1:
-		rx = 512
+		rx, rxPerWorker, tx = 1024, 1024, 512
 	}
-	b := budget{rxRing: cmp.Or(o.RxRing, rx), txRing: cmp.Or(o.TxRing, tx)}
-	b.rx, b.tx = b.rxRing*s.RxQueues, b.txRing*min(s.RxQueues, s.TxQueues, runtime.NumCPU())
+	workers := min(s.RxQueues, cmp.Or(o.Workers, runtime.NumCPU()))
+	b := budget{RxRing: cmp.Or(o.RxRing, rx), TxRing: cmp.Or(o.TxRing, tx)}
+	b.Rx = max(min(s.RxQueues, fewQueues)*rx, workers*rxPerWorker+(s.RxQueues-workers)*idleRing)
+	if o.RxRing != 0 {
+		b.Rx = o.RxRing * s.RxQueues
+	}
+	b.Tx = b.TxRing * min(workers, s.TxQueues)
 	if s.Jumbo() {
-		b.pieces = 128
+		b.Pieces = 128
 	}
 	return b
 }
 
-func (b budget) frames() int { return b.rx + b.tx + b.pieces }
+func (b budget) frames() int { return b.Rx + b.Tx + b.Pieces }
 
-func (b budget) perSocket(receivers, senders int) (rx, tx int) {
-	return min(b.rxRing, max(b.rx/receivers, minRing/4)), min(b.txRing, max(b.tx/senders, minRing))
+// wantedQueues returns how many of an interface's queues should carry its flows.
+func (o Options) wantedQueues(queues, workers int) int {
+	if queues <= fewQueues || o.RxRing != 0 {
+		return queues
+	}
+	return min(queues, workers)
+}
+
+// rings describes the socket of one queue.
+type rings struct {
+	ZeroCopy  bool `json:"zero_copy"`
+	Rx        int  `json:"rx"` // frames
+	Tx        int  `json:"tx"` // 0 if it does not transmit
+	TxEntries int  `json:"tx_entries"`
+}
+
+// queueCounts counts a port's queues, each from the first.
+type queueCounts struct {
+	All int `json:"all"`
+	// Own were there before the XDP program. virtio_net adds more for a program, and takes them away
+	// with it. Zero-copy on those crashes the kernel then, and what is sent on them never leaves.
+	Own     int `json:"own"`
+	Busy    int `json:"busy"` // carry flows
+	Senders int `json:"senders"`
+}
+
+// divide gives each queue its part of the budget.
+func (b budget) divide(n queueCounts, workers int, zeroCopy bool) []rings {
+	// A batch that another worker has yet to flush must not make a ring look full. Its frames are
+	// among those that the switch allows each worker.
+	unflushed := lane.Width * ((workers - 1) / n.Senders)
+	all := make([]rings, n.All)
+	for q := range all {
+		r := rings{Rx: idleRing}
+		if q < n.Busy {
+			r.Rx = min(b.RxRing, max((b.Rx-(n.All-n.Busy)*idleRing)/n.Busy, minRing/4))
+			r.ZeroCopy = zeroCopy && q < n.Own
+		}
+		if q < n.Senders {
+			r.Tx = min(b.TxRing, max(b.Tx/n.Senders, minRing)) + unflushed
+		}
+		r.TxEntries = xsk.TxEntries(r.Tx)
+		all[q] = r
+	}
+	return all
 }
 
 // packetSlots sizes the rings of an AF_PACKET socket. The transmit ring is short, because what it

@@ -21,19 +21,27 @@ type socket interface {
 
 	CountDrops()
 	Close()
+
+	// These are for a take-over.
+	Descriptors() []int
+	Position() []byte
+	Restore(position []byte) error
+	Release()
 }
 
-// share is the sockets that one worker uses. It never changes; the port replaces it whole.
-type share struct {
+// workerSockets is the sockets that one worker uses. It never changes; the port replaces it whole.
+type workerSockets struct {
 	receive  []socket
-	transmit socket // nil while the link is down
+	idle     []socket // of queues from which flows are steered away
+	transmit socket   // nil while the link is down
 	maxFrame uint32
 }
 
 // endpoint is one worker's end of a port. It outlives the port's sockets.
 type endpoint struct {
-	share     atomic.Pointer[share]
-	turn      int  // the socket to read first, so that a busy one starves no other
+	sockets   atomic.Pointer[workerSockets]
+	next      int  // the socket to read first, so that a busy one starves no other
+	untilIdle int  // rounds until the idle sockets are read
 	unflushed bool // this worker has put packets on the transmit ring
 	_         [64]byte
 }
@@ -41,32 +49,54 @@ type endpoint struct {
 const (
 	ethernetHeader = 14
 	roomWhileDown  = 1 << 16
+	idleRounds     = 32
 )
 
 func (e *endpoint) Receive(c *packet.Cache, dst []packet.Packet) (n int) {
-	sockets := e.share.Load().receive
-	if len(sockets) == 1 {
-		return sockets[0].Receive(c, dst)
+	s := e.sockets.Load()
+	if len(s.idle) > 0 {
+		n = e.receiveIdle(c, s.idle, dst)
+	} else if len(s.receive) == 1 {
+		return s.receive[0].Receive(c, dst)
 	}
-	for i := 0; i < len(sockets) && n < len(dst); i++ {
-		e.turn++
-		if e.turn >= len(sockets) {
-			e.turn = 0
+	for i := 0; i < len(s.receive) && n < len(dst); i++ {
+		e.next++
+		if e.next >= len(s.receive) {
+			e.next = 0
 		}
-		n += sockets[e.turn].Receive(c, dst[n:])
+		n += s.receive[e.next].Receive(c, dst[n:])
+	}
+	return n
+}
+
+// receiveIdle reads the idle sockets now and then, and in every round while they have packets.
+func (e *endpoint) receiveIdle(c *packet.Cache, idle []socket, dst []packet.Packet) (n int) {
+	if e.untilIdle > 0 {
+		e.untilIdle--
+		return 0
+	}
+	half := dst[:(len(dst)+1)/2] // the rest is for the busy sockets
+	for _, s := range idle {
+		if n < len(half) {
+			n += s.Receive(c, half[n:])
+		}
+		s.Refill(c)
+	}
+	if n == 0 {
+		e.untilIdle = idleRounds
 	}
 	return n
 }
 
 func (e *endpoint) Room(c *packet.Cache) int {
-	if s := e.share.Load().transmit; s != nil {
+	if s := e.sockets.Load().transmit; s != nil {
 		return s.Room(c)
 	}
 	return roomWhileDown
 }
 
 func (e *endpoint) Transmit(c *packet.Cache, pkts []packet.Packet, lost func(packet.Packet, drop.Reason)) {
-	s := e.share.Load()
+	s := e.sockets.Load()
 	if s.transmit == nil {
 		for _, p := range pkts {
 			lost(p, drop.LinkDown)
@@ -93,7 +123,7 @@ func (e *endpoint) Transmit(c *packet.Cache, pkts []packet.Packet, lost func(pac
 }
 
 func (e *endpoint) Service(c *packet.Cache) (pending bool) {
-	s := e.share.Load()
+	s := e.sockets.Load()
 	if e.unflushed {
 		e.unflushed = s.transmit != nil && s.transmit.Flush(c)
 	}
@@ -105,8 +135,12 @@ func (e *endpoint) Service(c *packet.Cache) (pending bool) {
 }
 
 func (e *endpoint) PollFDs(fds []unix.PollFd) []unix.PollFd {
-	for _, s := range e.share.Load().receive {
-		fds = append(fds, unix.PollFd{Fd: int32(s.FD()), Events: unix.POLLIN})
+	e.untilIdle = 0 // one of them may be what ends the sleep
+	s := e.sockets.Load()
+	for _, sockets := range [][]socket{s.receive, s.idle} {
+		for _, socket := range sockets {
+			fds = append(fds, unix.PollFd{Fd: int32(socket.FD()), Events: unix.POLLIN})
+		}
 	}
 	return fds
 }

@@ -2,66 +2,16 @@ package xdp
 
 import (
 	"errors"
-	"os"
 	"time"
 
-	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
-	"github.com/bmx-switch/bmx/xdp/internal/mode"
 )
 
 // recheck is how often a port looks for the changes that netlink does not announce.
 const recheck = time.Second
 
-// awaitPredecessor returns the interface's state once the program of a switch that was just killed
-// has gone from it.
-func (p *Port) awaitPredecessor() (device.State, error) {
-	for start := time.Now(); ; time.Sleep(2 * time.Millisecond) {
-		s, err := p.device.Usable()
-		if err != nil || s.Program == 0 {
-			return s, err
-		}
-		ours, err := bpf.IsRedirect(s.Program)
-		switch waited := time.Since(start); {
-		case ours && waited > 2*time.Second:
-			return s, errors.New("another bmx port takes all its packets: stop that switch, or name the interface only once")
-		case err == nil && !ours:
-			return s, nil
-		case err != nil && !errors.Is(err, os.ErrNotExist) && waited > 50*time.Millisecond:
-			return s, nil // it may not look, but the watcher will see the program go
-		}
-	}
-}
-
-// start binds the port in the best mode that works.
-func (p *Port) start(s device.State) error {
-	var b *binding
-	facts := p.facts(s, p.zeroCopy && p.attachment.Pool.WithinPages())
-	facts.NoFrames = p.attachment.NoFrames
-	m, passedOver, err := mode.Choose(facts, func(m mode.Mode) error {
-		return p.device.Within(func() (err error) { b, err = p.bind(m, s); return err })
-	})
-	switch {
-	case err != nil:
-		return withRemedy(err)
-	case passedOver != nil:
-		p.logf("using AF_PACKET in place of AF_XDP: %v", withRemedy(passedOver))
-	case m.XDP && s.Shaper != "":
-		p.logf("AF_XDP bypasses its %s qdisc; use AF_PACKET to have the port shaped", s.Shaper)
-	case p.zeroCopy && !facts.ZeroCopy:
-		p.logf("copying, since the switch started without a zero-copy port; name this one at the start")
-	}
-	if b.losesTags {
-		p.logf("VLAN tags that the peer or the driver strips are lost in this mode: use AF_PACKET, or on a veth `ethtool -K PEER txvlan off`")
-	}
-	p.mu.Lock()
-	p.binding, p.mode = b, m
-	p.mu.Unlock()
-	return nil
-}
-
-// publish gives each worker its share of the sockets.
+// publish gives each worker its sockets.
 func (p *Port) publish(s device.State) {
 	p.mu.Lock()
 	p.state = s
@@ -71,29 +21,46 @@ func (p *Port) publish(s device.State) {
 	if b != nil {
 		senders = b.adaptToShaping(s)
 	}
-	for turn := range a.Workers {
-		next := &share{maxFrame: uint32(s.MaxFrame())}
-		if b != nil {
-			for q := turn; q < len(b.sockets); q += a.Workers {
-				next.receive = append(next.receive, b.sockets[q])
-			}
-			if s.Enabled && s.Carrier {
-				next.transmit = b.sockets[turn%senders]
+	for first := range a.Workers {
+		worker := (a.First + first) % a.Workers
+		next := &workerSockets{maxFrame: uint32(s.MaxFrame())}
+		for q := first; b != nil && q < len(b.sockets); q += a.Workers {
+			if q < b.Queues.Busy {
+				next.receive = append(next.receive, b.socketFor(worker, q))
+			} else {
+				next.idle = append(next.idle, b.socketFor(worker, q))
 			}
 		}
-		p.endpoints[(a.First+turn)%a.Workers].share.Store(next)
+		if b != nil && s.Enabled && s.Carrier {
+			next.transmit = b.socketFor(worker, first%senders)
+		}
+		p.endpoints[worker].sockets.Store(next)
 	}
 }
 
-func (p *Port) watch() {
+func (b *binding) socketFor(worker, queue int) socket {
+	if b.staging != nil {
+		return stagedSocket{b.sockets[queue], &b.staging.workers[worker]}
+	}
+	return b.sockets[queue]
+}
+
+// watch follows the interface with that index, until the watcher is closed. If overdue is true, the
+// interface may have changed already.
+func (p *Port) watch(ifindex int, overdue bool) {
 	for {
-		changed, err := p.watcher.Wait(p.state.Index, recheck)
+		changed, err := p.watcher.Wait(ifindex, recheck)
 		if err != nil {
 			return
 		}
-		if changed || p.stale() {
+		overdue = overdue || changed
+		p.following.Lock()
+		if !p.frozen && (overdue || p.stale()) {
+			overdue = false
 			p.follow()
 		}
+		ifindex = p.state.Index
+		p.following.Unlock()
 	}
 }
 
@@ -113,6 +80,7 @@ func (p *Port) follow() {
 	now, err := p.device.Usable()
 	if errors.Is(err, device.ErrGone) {
 		now, err = device.State{}, nil
+		p.lock.Close()
 	}
 	if err == nil {
 		p.lost.Add(loss.Missed, p.missed.Growth(now.Missed))
@@ -122,21 +90,22 @@ func (p *Port) follow() {
 		p.lastError = ""
 	} else if err.Error() != p.lastError {
 		p.lastError = err.Error()
-		p.logf("%v; trying again every second", err)
+		p.warnf("%v; trying again every second", err)
 	}
 	p.report(was, p.state)
 }
 
 func (p *Port) adapt(now device.State) (err error) {
 	old := p.binding
-	if old != nil && !old.suits(now, p.options) {
+	if old != nil && !old.fits(now, p.options) {
 		p.takeBinding()
 		p.publish(p.state)
 		p.wakeWorkers() // a worker asleep in poll holds the sockets open
 		p.attachment.Synchronize()
 		p.unbind(old)
 		if old.mode.XDP {
-			now.Program = 0 // that was its own
+			now.Program = 0 // that was its own, and the driver may have added queues for it
+			now.RxQueues, now.TxQueues = p.device.Queues()
 		}
 	}
 	if p.binding == nil && now.Index != 0 {

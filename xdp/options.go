@@ -46,7 +46,12 @@ type Options struct {
 	RxRing, TxRing int
 	// Verbatim leaves unfinished checksums unfinished, so that no received byte is read or changed.
 	Verbatim bool
+	// Workers is how many workers the switch will have, if that is known. It bounds the frames that
+	// the port asks for.
+	Workers int
 	// Log gets one line for each thing that the port decides or meets by itself, such as a fall back
 	// to AF_PACKET or a lost link. Any goroutine but a worker may call it. It may be nil.
 	Log func(line string)
+	// Warn, if not nil, gets those of the lines that call for the user's attention, in place of Log.
+	Warn func(line string)
 }

@@ -1,6 +1,8 @@
 package xdp
 
 import (
+	"slices"
+
 	"github.com/bmx-switch/bmx/xdp/internal/device"
 	"github.com/bmx-switch/bmx/xdp/internal/tpacket"
 )
@@ -11,32 +13,41 @@ func prefersPacket(s device.State, o Options) bool {
 	return o.IO == AFPacket || o.IO == Auto && s.ToHost() && !o.Copy && !o.Generic && !o.BusyPoll
 }
 
-// packetConfig describes one of an interface's AF_PACKET sockets. A link to a host gets one for each
-// queue, as far as there are workers.
-func (p *Port) packetConfig(s device.State, index int) tpacket.Config {
-	c := tpacket.Config{
-		Ifindex: s.Index, Index: index, Sockets: 1, MaxFrame: s.MaxFrame(), Finish: !p.options.Verbatim, Lost: &p.lost,
-		SharedTx: p.attachment.Workers > 1,
-	}
-	c.RxSlots, c.TxSlots = p.options.packetSlots()
-	if s.ToHost() {
-		c.Sockets = min(s.RxQueues, p.attachment.Workers)
-	}
-	return c
+// excludesHost reports whether AF_PACKET keeps the packets from this machine's own network stack.
+// Whichever mode the port picks by itself on a link to a host, they are the switch's alone.
+func (p *Port) excludesHost(s device.State) bool {
+	return p.options.IO == Auto && prefersPacket(s, p.options)
 }
 
-func (p *Port) bindPacket(b *binding) error {
-	s := b.made
-	b.senders = p.packetConfig(s, 0).Sockets
-	for index := range b.senders {
-		socket, err := tpacket.Open(p.packetConfig(s, index))
+// preparePacket decides the AF_PACKET sockets. A link to a host gets one for each queue, as far as
+// there are workers.
+func (p *Port) preparePacket(b *binding) {
+	n := 1
+	if b.state.ToHost() {
+		n = min(b.state.RxQueues, p.attachment.Workers)
+	}
+	rx, tx := p.options.packetSlots()
+	b.Queues = queueCounts{All: n, Own: n, Busy: n, Senders: n}
+	b.Rings = slices.Repeat([]rings{{Rx: rx, Tx: tx}}, n)
+}
+
+func (p *Port) packetConfig(b *binding, index int) tpacket.Config {
+	return tpacket.Config{
+		Ifindex: b.state.Index, Index: index, Sockets: len(b.Rings), MaxFrame: b.state.MaxFrame(),
+		RxSlots: b.Rings[index].Rx, TxSlots: b.Rings[index].Tx,
+		Finish: !p.options.Verbatim, SharedTx: p.attachment.Workers > 1, Lost: &p.lost,
+	}
+}
+
+func (p *Port) openPacketSockets(b *binding) error {
+	for index := range b.Rings {
+		socket, err := tpacket.Open(p.packetConfig(b, index))
 		if err != nil {
 			return err
 		}
 		b.sockets = append(b.sockets, socket)
-		// Whichever mode the port picks by itself on such a link, the packets are the switch's alone.
-		if index == 0 && p.options.IO == Auto && prefersPacket(s, p.options) {
-			if err := socket.Exclude(s.Index); err != nil {
+		if index == 0 && p.excludesHost(b.state) {
+			if err := socket.Exclude(b.state.Index); err != nil {
 				p.logf("this machine's network stack gets the port's packets too; keeping them from it takes Linux 6.6, CAP_NET_ADMIN and CAP_BPF (%v)", err)
 			}
 		}
@@ -48,7 +59,7 @@ func (p *Port) bindPacket(b *binding) error {
 // sockets transmit. On a shaped link one does, so that it knows the whole backlog.
 func (b *binding) adaptToShaping(s device.State) (senders int) {
 	if b.mode.XDP {
-		return b.senders
+		return b.Queues.Senders
 	}
 	for _, socket := range b.sockets {
 		socket.(*tpacket.Socket).Shape(tpacket.Shaping{Shaped: s.Shaper != "", Rate: s.Rate, Delays: s.Delays})
@@ -56,5 +67,5 @@ func (b *binding) adaptToShaping(s device.State) (senders int) {
 	if s.Shaper != "" {
 		return 1
 	}
-	return b.senders
+	return b.Queues.Senders
 }

@@ -19,10 +19,17 @@ const (
 	SmallMax  = ChunkSize - Headroom // the longest packet in a small frame
 	MaxLen    = 65535                // the longest packet
 
+	// PageChunkSize replaces ChunkSize in a pool that is WithinPages. Zero-copy drivers round what a chunk
+	// leaves down, some to whole KiB, and chain only so many. xdp/internal/driver has their limits.
+	// It leaves headers 16 cache sets, on which the router is as fast as on 31. With aligned chunks they
+	// would have one, and it would take 1.7 times as long.
+	PageChunkSize = 3072
+
 	// Frames a power of two apart would put every header of a batch in one cache set. The extra
 	// line spreads them over all sets.
 	denseStride = ChunkSize + Slack
 	pageSize    = 4096
+	pageOffsets = (pageSize-PageChunkSize-Slack)/64 + 1 // the lines of a page at which a frame can start
 	largeStride = 17*pageSize + 64
 	hugePage    = 2 << 20
 )
@@ -81,7 +88,7 @@ func NewPool(c Config) (*Pool, error) {
 	for f := range uint64(c.Small) {
 		p.starts[f] = base + f*p.stride
 		if c.WithinPages {
-			p.starts[f] += f % 31 * 64
+			p.starts[f] += f % pageOffsets * 64
 		}
 	}
 	for f := range c.Large {
@@ -107,6 +114,15 @@ func (p *Pool) Frames() int { return len(p.starts) }
 
 // SmallFrames returns the number of small frames.
 func (p *Pool) SmallFrames() int { return int(p.small) }
+
+// ChunkSize returns the part of each small frame that the kernel is told of. A packet that the kernel
+// puts there may be longer than SmallMax, and its receiver must then move it to a large frame.
+func (p *Pool) ChunkSize() int {
+	if p.WithinPages() {
+		return PageChunkSize
+	}
+	return ChunkSize
+}
 
 // IsLarge reports whether f lies outside the UMEM.
 func (p *Pool) IsLarge(f Frame) bool { return f >= p.small }

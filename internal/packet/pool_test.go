@@ -34,7 +34,7 @@ func TestFramesAreApartStaggeredAndFoundAgain(t *testing.T) {
 		base, end := lane.Address(&pool.UMEM()[0]), uint64(0)
 		sets := map[uint64]bool{}
 		for f := range packet.Frame(pool.Frames()) {
-			start, size := pool.Start(f), uint64(packet.ChunkSize+packet.Slack)
+			start, size := pool.Start(f), uint64(pool.ChunkSize()+packet.Slack)
 			if start < end {
 				t.Fatalf("frame %d overlaps the one before", f)
 			}
@@ -50,7 +50,7 @@ func TestFramesAreApartStaggeredAndFoundAgain(t *testing.T) {
 				t.Fatalf("frame %d crosses a page", f)
 			}
 		}
-		if base%page != 0 || len(sets) < 31 || pool.WithinPages() != withinPages {
+		if base%page != 0 || len(sets) < 16 || pool.WithinPages() != withinPages {
 			t.Errorf("within pages %v: the UMEM is at %x and its headers use %d cache sets", withinPages, base, len(sets))
 		}
 	}

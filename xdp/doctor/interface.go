@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
 
 	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
+	"github.com/bmx-switch/bmx/xdp/internal/driver"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
 )
 
@@ -30,13 +32,16 @@ func (r *report) examineInterface(name string) error {
 	default:
 		r.ok("the link is up")
 	}
-	if s.Program != 0 {
-		if ours, _ := bpf.IsRedirect(s.Program); ours {
-			r.note("a bmx is running on it")
-			s.Program = 0
-		} else {
-			r.change("ip link set "+name+" xdp off", "it has an XDP program already (id %d)", s.Program)
-		}
+	if address := d.Address(); address != "" {
+		r.change("use another interface, or ip address del "+address+" dev "+name,
+			"warning: it has the IP address %s, and this machine would get no packets on it while it is a port", address)
+	}
+	_, isPort := device.LockHolder(s.Index)
+	if ours, _ := bpf.IsRedirect(s.Program); ours || isPort {
+		r.note("a bmx is running on it")
+		s.Program = 0
+	} else if s.Program != 0 {
+		r.change("ip link set "+name+" xdp off", "it has an XDP program already (id %d)", s.Program)
 	}
 	if s.Shaper != "" && s.ToHost() {
 		r.note("tc shapes it (%s), and af_xdp: would bypass that", s.Shaper)
@@ -46,7 +51,7 @@ func (r *report) examineInterface(name string) error {
 	if s.ToHost() {
 		r.ok("a port on it runs as af_packet, which takes and gives the far end's super-packets whole")
 	} else {
-		r.predictMode(d, s)
+		r.predictMode(name, d.NIC(s), s)
 	}
 	if s.Hardware() {
 		r.examineHardware(name, d, s)
@@ -55,44 +60,47 @@ func (r *report) examineInterface(name string) error {
 }
 
 // predictMode makes a port's own choice, with the driver's word in place of a trial.
-func (r *report) predictMode(d *device.Device, s device.State) {
-	can, err := d.Abilities(s.Index)
-	if err != nil {
+func (r *report) predictMode(name string, nic driver.NIC, s device.State) {
+	if !nic.Says.Known {
 		r.note("before Linux 6.3 drivers do not say what they can do; `bmx run` logs the mode that it gets")
 		return
-	}
-	switch {
-	case can.ZeroCopy:
-		r.ok("the driver has native XDP and zero-copy")
-	case can.Native:
-		r.note("the driver has native XDP but no zero-copy, so the kernel copies each packet")
-	default:
-		r.note("the driver has no native XDP; for full speed use a NIC with zero-copy, such as i40e, ice or mlx5")
 	}
 	if !r.xdp {
 		return
 	}
-	facts := mode.Facts{ZeroCopy: can.ZeroCopy, Jumbo: s.Jumbo(), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0}
-	m, _, _ := mode.Choose(facts, func(m mode.Mode) error {
-		if m.MultiBuffer && !r.multiBuffer || m.Native && !can.Native ||
-			s.Jumbo() && (m.Native && !can.NativeJumbo || m.ZeroCopy && !can.ZeroCopyJumbo) {
-			return errors.ErrUnsupported
+	var refused mode.Refusals
+	facts := mode.Facts{ZeroCopy: true, Jumbo: s.Jumbo(), Shaper: s.Shaper, Occupied: s.Program != 0}
+	m, passedOver, _ := mode.Choose(facts, refused.Record(func(m mode.Mode) error {
+		if m.MultiBuffer && !r.multiBuffer {
+			return errors.New("this kernel's AF_XDP has no multi-buffer")
 		}
-		return nil
-	})
-	r.note("a port on it should run as %s", m)
-	if s.Jumbo() && m.XDP && (can.ZeroCopy && !m.ZeroCopy || can.Native && !m.Native) {
-		r.change("use an MTU of 1500", "with jumbo frames the driver cannot use its fastest mode")
+		return nic.Refuses(m)
+	}))
+	why := strings.ReplaceAll(refused.Explain(m), "IFACE", name)
+	switch {
+	case m.ZeroCopy:
+		r.ok("a port on it should run as %s", m)
+	case passedOver != nil:
+		r.note("a port on it should run as %s: %v", m, passedOver)
+	case nic.Says.ZeroCopy || nic.Says.Native && !m.Native: // it could do better
+		r.change(why, "a port on it should run as %s", m)
+	default:
+		r.note("a port on it should run as %s (%s)", m, why)
 	}
 }
 
 func (r *report) examineHardware(name string, d *device.Device, s device.State) {
 	cpus := runtime.NumCPU()
 	queues := func(n int) string { return fmt.Sprintf("ethtool -L %s combined %d", name, n) }
-	if most := min(d.MaxQueues(), cpus); s.RxQueues > cpus {
-		r.change(queues(cpus), "it has more queues than there are CPUs, and each pins its own frames")
-	} else if s.RxQueues < most {
+	most := min(d.MaxQueues(), cpus)
+	spread, _ := d.Spread()
+	switch {
+	case s.RxQueues > cpus && spread == 0:
+		r.change(queues(cpus), "it has more queues than there are CPUs, and its flows cannot be steered to fewer")
+	case s.RxQueues < most:
 		r.note("one worker serves a queue; to use %d: %s", most, queues(most))
+	case spread != 0 && spread < min(s.RxQueues, cpus):
+		r.note("its flows go to only %d of its queues; to use all: ethtool -X %s default", spread, name)
 	}
 	// A zero-copy port lends each queue 4096 frames, of which the hardware should take half at most.
 	if size, most := d.RxRing(); size < min(most, 1024) {
@@ -104,8 +112,5 @@ func (r *report) examineHardware(name string, d *device.Device, s device.State) 
 	}
 	if node := setting(sys + "/device/numa_node"); node != "" && node != "-1" {
 		r.note("it is on NUMA node %s; keep workers there with --cpus %s", node, setting(sys+"/device/local_cpulist"))
-	}
-	if d.HasAddress() {
-		r.note("this machine has an address on it, and would get no traffic there while AF_XDP runs")
 	}
 }

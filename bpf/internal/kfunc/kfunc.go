@@ -1,7 +1,7 @@
 // Package kfunc finds the number by which a BPF program calls a kernel function.
 //
-// cilium/ebpf can do that too, but first indexes every type of the kernel, which takes a third of
-// the time that a switch has for starting. One pass over the BTF is enough for one name.
+// cilium/ebpf can do that too, but first indexes every type of the kernel. In BenchmarkFind that takes
+// 31 to 43 ms, which would be a third of a switch's start. One pass for one name takes 1.4 to 2 ms.
 package kfunc
 
 import (

@@ -36,8 +36,18 @@ func (c *Counts) Map() map[string]uint64 {
 	return m
 }
 
+// AddAll counts what another process's Map returned.
+func (c *Counts) AddAll(counts map[string]uint64) {
+	for cause, name := range names {
+		c.n[cause].Add(counts[name])
+	}
+}
+
 // Gauge follows one of the kernel's running totals.
 type Gauge struct{ seen uint64 }
+
+// Total returns what Growth was last given.
+func (g *Gauge) Total() uint64 { return g.seen }
 
 // Growth returns how much the total has grown since the last call.
 func (g *Gauge) Growth(total uint64) uint64 {

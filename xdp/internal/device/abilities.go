@@ -1,21 +1,42 @@
 package device
 
 import (
+	"cmp"
 	"errors"
+	"os"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/xdp/internal/driver"
 )
 
-// Abilities is what a driver says that it can do with XDP.
-type Abilities struct {
-	Native, ZeroCopy           bool
-	NativeJumbo, ZeroCopyJumbo bool
+// The features by which a driver joins received frames, and takes VLAN tags out of them.
+var (
+	Merging      = []string{"rx-lro", "rx-gro-hw"}
+	TagStripping = []string{"rx-vlan-hw-parse", "rx-vlan-stag-hw-parse"}
+)
+
+// NIC learns what it can of the interface without disturbing it.
+func (d *Device) NIC(s State) driver.NIC {
+	n := driver.NIC{Driver: cmp.Or(d.Driver(), s.Kind), MTU: s.MTU, Queues: s.RxQueues, MaxQueues: d.MaxQueues()}
+	if !s.Hardware() {
+		n.Says = driver.Abilities{Known: true, Native: s.ToHost(), NativeJumbo: true}
+		return n
+	}
+	n.Says, _ = d.abilities(s.Index) // Known says whether it answered
+	merging, _ := d.Active(Merging...)
+	n.Merges = len(merging) > 0
+	if n.Driver == "virtio_net" {
+		const accessPlatform = 33
+		features, _ := os.ReadFile("/sys/class/net/" + d.name + "/device/features") // a digit for each bit
+		n.BypassesDMA = len(features) > accessPlatform && features[accessPlatform] == '0'
+	}
+	return n
 }
 
-// Abilities asks about the interface with that index, without disturbing it. Linux answers from 6.3.
-func (d *Device) Abilities(ifindex int) (a Abilities, err error) {
+func (d *Device) abilities(ifindex int) (a driver.Abilities, err error) {
 	// From linux/netdev.h.
 	const (
 		getDevice                          = 1
@@ -42,6 +63,7 @@ func (d *Device) Abilities(ifindex int) (a Abilities, err error) {
 		switch attr.Attr.Type {
 		case attrFeatures:
 			features := nl.NativeEndian().Uint64(attr.Value)
+			a.Known = true
 			a.Native = features&basic != 0 && features&redirect != 0
 			a.ZeroCopy, a.NativeJumbo = features&zeroCopy != 0, features&scatter != 0
 		case attrSegs:

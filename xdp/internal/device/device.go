@@ -95,14 +95,20 @@ func (d *Device) Usable() (State, error) {
 	return s, err
 }
 
-// HasAddress reports whether this machine has an IPv4 address on the interface.
-func (d *Device) HasAddress() bool {
+// Address returns an IP address that this machine has on the interface, or "". The link-local address
+// that IPv6 gives every interface does not count.
+func (d *Device) Address() string {
 	link, err := d.link()
 	if err != nil {
-		return false
+		return ""
 	}
-	addresses, _ := d.netlink.AddrList(link, unix.AF_INET)
-	return len(addresses) > 0
+	addresses, _ := d.netlink.AddrList(link, unix.AF_UNSPEC)
+	for _, a := range addresses {
+		if a.IP.To4() != nil || !a.IP.IsLinkLocalUnicast() {
+			return a.IPNet.String()
+		}
+	}
+	return ""
 }
 
 // State reads the interface's state.

@@ -32,12 +32,11 @@ func (m Mode) String() string {
 type Facts struct {
 	OnlyXDP, OnlyPacket bool // the user's choice
 	Generic             bool // likewise
-	ZeroCopy            bool // the user, the driver and the pool all allow it
+	ZeroCopy            bool // the user allows it
 	Jumbo               bool // a frame may not fit one buffer
 	Veth                bool
 	Shaper              string // the kind of qdisc that shapes the interface, or ""
 	Occupied            bool   // the interface has an XDP program already
-	NoFrames            bool   // the switch has none to spare for the rings of AF_XDP
 }
 
 // ErrOccupied means that the interface has an XDP program already.
@@ -52,8 +51,6 @@ func Choose(f Facts, start func(Mode) error) (m Mode, passedOver, err error) {
 	switch {
 	case f.Occupied:
 		passedOver = ErrOccupied
-	case f.NoFrames:
-		passedOver = errors.New("the switch has no frames to spare for it: name the port at the start, or raise --queue-frames")
 	case f.Shaper != "" && !f.OnlyXDP:
 		passedOver = fmt.Errorf("it is shaped by tc (%s), which AF_XDP would bypass", f.Shaper)
 	default:

@@ -58,7 +58,6 @@ func TestTheFastestModeThatWorksIsChosen(t *testing.T) {
 		{"no privilege, forced", facts{OnlyXDP: true}, kernel{refuse: syscall.EPERM}, "error: operation not permitted", 1},
 		{"shaped", facts{Shaper: "htb"}, best, "af_packet, as it is shaped by tc (htb)", 1},
 		{"shaped, forced", facts{Shaper: "htb", OnlyXDP: true}, best, "af_xdp native copy multi-buffer", 1},
-		{"no frames", facts{NoFrames: true}, best, "af_packet, as the switch has no frames", 1},
 		{"occupied", facts{Occupied: true}, best, "af_packet, as it has an XDP program", 1},
 		{"occupied, forced", facts{Occupied: true, OnlyXDP: true}, best, "error: it has an XDP program", 0},
 		{"AF_PACKET on request", facts{OnlyPacket: true, ZeroCopy: true}, best, "af_packet", 1},

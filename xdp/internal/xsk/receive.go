@@ -17,8 +17,10 @@ type Receiver struct {
 	common
 	rx   queue[unix.XDPDesc]
 	fill queue[uint64]
-	lent []bool // by frame: the kernel has it
-	out  int    // how many it has
+	lent frameSet // the frames that the kernel has
+	out  int      // how many
+	// refilled says that the fill ring has gained frames since the driver was last woken.
+	refilled bool
 
 	cutter    offload.Cutter
 	oversized packet.Packet // what the cutter reads, if Len is not 0
@@ -39,7 +41,7 @@ func (r *Receiver) Receive(c *packet.Cache, dst []packet.Packet) int {
 	}
 	for end := r.rx.next + uint32(ready); n < len(dst) && r.rx.next != end; {
 		switch d := r.rx.at(r.rx.next); {
-		case d.Options&unix.XDP_PKT_CONTD != 0:
+		case !fitsSmallFrame(d):
 			n += r.gather(c, dst[n:])
 		case r.CutAbove != 0:
 			r.rx.next++
@@ -53,11 +55,15 @@ func (r *Receiver) Receive(c *packet.Cache, dst []packet.Packet) int {
 	return n
 }
 
-// takeWhole takes packets until it meets one that has several descriptors.
+func fitsSmallFrame(d *unix.XDPDesc) bool {
+	return d.Options&unix.XDP_PKT_CONTD == 0 && d.Len <= packet.SmallMax
+}
+
+// takeWhole takes packets until it meets one that cannot stay where it is.
 func (r *Receiver) takeWhole(descs []unix.XDPDesc, dst []packet.Packet) int {
 	dst = dst[:len(descs)]
 	for i := range descs {
-		if descs[i].Options&unix.XDP_PKT_CONTD != 0 {
+		if !fitsSmallFrame(&descs[i]) {
 			dst = dst[:i]
 			break
 		}
@@ -77,7 +83,7 @@ func (r *Receiver) take(d *unix.XDPDesc) packet.Packet {
 	const offsetShift = 48
 	chunk := d.Addr & (1<<offsetShift - 1)
 	f := r.Pool.FrameAt(chunk)
-	r.lent[f] = false
+	r.lent.remove(f)
 	return packet.Packet{Addr: r.base + chunk + d.Addr>>offsetShift, Len: d.Len, Frame: f}
 }
 
@@ -151,16 +157,19 @@ func (r *Receiver) Refill(c *packet.Cache) (pending bool) {
 		}
 		for i, f := range frames {
 			entries[i] = r.Pool.Start(f) - r.base
-			r.lent[f] = true
+			r.lent.add(f)
 		}
 		r.fill.next += uint32(len(frames))
 		r.out += len(frames)
 	}
 	if r.out != before {
 		r.fill.producer.Store(r.fill.next)
+		r.refilled = true
 	}
-	if r.ZeroCopy && r.out > 0 && r.fill.needsWakeup() {
-		_, _ = ring.Receive(r.fd, nil)
+	// A driver whose own ring is longer than RxFrames always asks to be woken.
+	if r.ZeroCopy && r.refilled && r.fill.needsWakeup() {
+		_, errno := ring.Receive(r.fd, nil)
+		r.refilled = errno != 0
 	}
 	// With too few frames for the longest packet, nothing may ever arrive to wake the worker.
 	const longest = packet.MaxLen/packet.SmallMax + 1

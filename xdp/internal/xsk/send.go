@@ -4,6 +4,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/drop"
+	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/internal/port/ring"
@@ -21,8 +22,8 @@ type Sender struct {
 	lock       ring.Lock // guards all below; never held in a system call
 	tx         queue[unix.XDPDesc]
 	completion queue[uint64]
-	lent       []bool // by frame: the kernel has it
-	out        int    // how many it has
+	lent       frameSet // the frames that the kernel has
+	out        int      // how many
 	kicking    ring.Lock
 }
 
@@ -78,14 +79,18 @@ func (s *Sender) put(c *packet.Cache, pkts []packet.Packet) (n int, why drop.Rea
 // putSmall takes packets until it meets one in a large frame.
 func (s *Sender) putSmall(descs []unix.XDPDesc, pkts []packet.Packet) int {
 	pkts = pkts[:len(descs)]
-	lent, base := s.lent, s.base
+	lent, base, minFrame := s.lent, s.base, uint32(s.MinFrame)
 	for i, p := range pkts {
 		if int(p.Frame) >= len(lent) {
 			pkts = pkts[:i]
 			break
 		}
+		if p.Len < minFrame {
+			clear(lane.Bytes(p.Addr, int(minFrame))[p.Len:])
+			p.Len = minFrame
+		}
 		descs[i] = unix.XDPDesc{Addr: p.Addr - base, Len: p.Len}
-		lent[p.Frame] = true
+		lent.add(p.Frame)
 	}
 	s.tx.next += uint32(len(pkts))
 	s.out += len(pkts)
@@ -115,10 +120,13 @@ func (s *Sender) putLarge(c *packet.Cache, p packet.Packet) (why drop.Reason, ok
 		rest = rest[d.Len:]
 		if len(rest) > 0 {
 			d.Options = unix.XDP_PKT_CONTD
+		} else if pieces == 1 && int(d.Len) < s.MinFrame {
+			clear(s.Pool.UMEM()[offset:][d.Len:s.MinFrame])
+			d.Len = uint32(s.MinFrame)
 		}
 		*s.tx.at(s.tx.next) = d
 		s.tx.next++
-		s.lent[f] = true
+		s.lent.add(f)
 	}
 	s.out += pieces
 	c.Free(p.Frame)
@@ -169,7 +177,7 @@ func (s *Sender) reclaim(c *packet.Cache) int {
 			offsets := s.completion.run(ready)
 			for _, offset := range offsets {
 				f := s.Pool.FrameAt(offset)
-				s.lent[f] = false
+				s.lent.remove(f)
 				c.Free(f)
 			}
 			s.completion.next += uint32(len(offsets))

@@ -23,7 +23,9 @@ type Config struct {
 	MultiBuffer    bool
 	BusyPoll       bool
 	RxFrames       int  // frames to keep with the kernel for receiving
-	TxFrames       int  // frames on their way out at which Room becomes 0
+	TxFrames       int  // frames on their way out at which Room becomes 0; 0 if it never transmits
+	TxEntries      int  // of the transmit ring: a power of two
+	MinFrame       int  // shorter frames are padded to this, which is at most packet.Slack
 	SharedTx       bool // several workers transmit
 	Finish         bool // finish unfinished checksums
 	CutAbove       int  // with Finish: cut unsegmented TCP packets to this MTU, unless it is 0
@@ -47,16 +49,34 @@ func Open(c Config) (*Socket, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening an AF_XDP socket: %w", err)
 	}
-	s := &Socket{config: c, fd: fd}
-	shared := common{Config: c, fd: fd, base: lane.Address(&c.Pool.UMEM()[0])}
-	s.Receiver = Receiver{common: shared, lent: make([]bool, c.Pool.SmallFrames())}
-	s.Sender = Sender{common: shared, lent: make([]bool, c.Pool.SmallFrames())}
-	s.lock.Shared, s.kicking.Shared = c.SharedTx, c.SharedTx
+	s := newSocket(c, fd)
 	if err := s.setUp(); err != nil {
-		s.release()
+		s.unmapAndClose()
 		return nil, err
 	}
 	return s, nil
+}
+
+func newSocket(c Config, fd int) *Socket {
+	s := &Socket{config: c, fd: fd}
+	shared := common{Config: c, fd: fd, base: lane.Address(&c.Pool.UMEM()[0])}
+	s.Receiver = Receiver{common: shared, lent: make(frameSet, c.Pool.SmallFrames())}
+	s.Sender = Sender{common: shared}
+	if c.TxFrames > 0 {
+		s.Sender.lent = make(frameSet, c.Pool.SmallFrames())
+	}
+	s.lock.Shared, s.kicking.Shared = c.SharedTx, c.SharedTx
+	return s
+}
+
+// TxEntries returns the size of a transmit ring for so many frames. Entries are cheap and frames are
+// not, so it has entries to spare for the pieces of long packets, and for workers that were promised
+// the same room.
+func TxEntries(frames int) int {
+	if frames == 0 {
+		return 1
+	}
+	return powerOfTwo(max(2048, 2*frames))
 }
 
 // common is what both halves of a socket read. Each has its own copy.
@@ -67,10 +87,7 @@ type common struct {
 }
 
 func (s *Socket) setUp() error {
-	// Entries are cheap and frames are not. The transmit ring has entries to spare for the pieces
-	// of long packets, and for workers that were promised the same room.
-	rxSize, txSize := powerOfTwo(s.config.RxFrames), powerOfTwo(max(2048, 2*s.config.TxFrames))
-	if err := s.mapRings(rxSize, txSize); err != nil {
+	if err := cmp.Or(sizeRings(s.fd, powerOfTwo(s.config.RxFrames), s.config.TxEntries), s.mapRings()); err != nil {
 		return fmt.Errorf("making AF_XDP rings: %w", err)
 	}
 	if err := s.bind(); err != nil {
@@ -78,7 +95,7 @@ func (s *Socket) setUp() error {
 	}
 	// Both only save system calls in copy mode, and Linux has the first from 6.17.
 	const maxTxBudget = 9
-	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, maxTxBudget, txSize)
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, maxTxBudget, s.config.TxEntries)
 	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, s.config.TxFrames*packet.ChunkSize)
 	if !s.config.BusyPoll {
 		return nil
@@ -96,9 +113,10 @@ func (s *Socket) setUp() error {
 
 func powerOfTwo(atLeast int) int { return 1 << bits.Len(uint(atLeast-1)) }
 
-func (s *Socket) mapRings(rxSize, txSize int) error {
+func (s *Socket) mapRings() error {
+	rxSize, txSize := powerOfTwo(s.config.RxFrames), s.config.TxEntries
 	at, err := ring.Option[unix.XDPMmapOffsets](s.fd, unix.SOL_XDP, unix.XDP_MMAP_OFFSETS)
-	if err := cmp.Or(err, sizeRings(s.fd, rxSize, txSize)); err != nil {
+	if err != nil {
 		return err
 	}
 	return cmp.Or(
@@ -130,24 +148,24 @@ func (s *Socket) CountDrops() {
 	}
 }
 
-// Close closes the socket and gives its frames to the pool. No worker uses it any more, and no
-// XDP program sends to it.
+// Close closes the socket and gives its frames to the pool. No worker uses it any more.
 func (s *Socket) Close() {
 	c := s.config
 	s.CountDrops()
 	c.Lost.Add(loss.Closed, packetsIn(&s.rx))
 	c.Lost.Add(loss.TxDropped, packetsIn(&s.tx))
-	s.release()
+	s.unmapAndClose()
 	if c.ZeroCopy {
 		// The driver lets go a moment after the socket closes, and the NIC may write until then.
-		_ = Probe(c.Ifindex, c.Queue, false, false)
+		_ = awaitFreeQueue(c.Ifindex, c.Queue)
 	}
-	// The rings cannot say which frames the kernel had: it keeps some that are in none of them.
-	cache := c.Pool.NewCache()
-	for f, receiving := range s.Receiver.lent {
-		if receiving || s.Sender.lent[f] {
-			cache.Free(packet.Frame(f))
-		}
+	s.freeFrames()
+}
+
+func (s *Socket) freeFrames() {
+	cache := s.config.Pool.NewCache()
+	for _, f := range s.Sender.lent.appendTo(s.Receiver.lent.appendTo(nil)) {
+		cache.Free(f)
 	}
 	s.dropOversized(cache)
 	cache.Flush()
@@ -162,8 +180,8 @@ func packetsIn(q *queue[unix.XDPDesc]) (n uint64) {
 	return n
 }
 
-// release ends every reference to the socket. Each mapping is one.
-func (s *Socket) release() {
+// unmapAndClose ends this process's references to the socket. Each mapping is one.
+func (s *Socket) unmapAndClose() {
 	s.stopSharing()
 	s.rx.close()
 	s.fill.close()

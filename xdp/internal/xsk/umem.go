@@ -45,7 +45,7 @@ func (s *Socket) bind() error {
 		}
 		if errors.Is(err, unix.EBADF) {
 			if !registered {
-				if err := register(s.fd, c.Pool.UMEM()); err != nil {
+				if err := register(s.fd, c.Pool.UMEM(), c.Pool.ChunkSize()); err != nil {
 					return err
 				}
 				registered = true
@@ -58,6 +58,12 @@ func (s *Socket) bind() error {
 		}
 		return err
 	})
+}
+
+func (s *Socket) startSharing() {
+	bound.Lock()
+	defer bound.Unlock()
+	bound.sockets = append(bound.sockets, s)
 }
 
 func (s *Socket) stopSharing() {
@@ -79,12 +85,12 @@ func bindFlags(zeroCopy, multiBuffer bool) uint16 {
 }
 
 // register pins the memory. Its chunks are unaligned, because the pool staggers its frames.
-func register(fd int, umem []byte) error {
+func register(fd int, umem []byte, chunkSize int) error {
 	page := os.Getpagesize()
 	err := ring.SetOption(fd, unix.SOL_XDP, unix.XDP_UMEM_REG, &unix.XDPUmemReg{
 		Addr:  lane.Address(&umem[0]),
 		Len:   uint64((len(umem) + page - 1) / page * page),
-		Size:  packet.ChunkSize,
+		Size:  uint32(chunkSize),
 		Flags: unix.XDP_UMEM_UNALIGNED_CHUNK_FLAG,
 	})
 	if errors.Is(err, unix.ENOBUFS) {
@@ -105,8 +111,8 @@ func whileBusy(queue int, bind func() error) error {
 	return err
 }
 
-// Probe binds a socket with no frames to a queue, and closes it again.
-func Probe(ifindex, queue int, zeroCopy, multiBuffer bool) error {
+// awaitFreeQueue binds a socket with no frames to a queue as soon as it can, and closes it again.
+func awaitFreeQueue(ifindex, queue int) error {
 	umem, err := unix.Mmap(-1, 0, os.Getpagesize(), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
 		return err
@@ -117,11 +123,11 @@ func Probe(ifindex, queue int, zeroCopy, multiBuffer bool) error {
 		return fmt.Errorf("opening an AF_XDP socket: %w", err)
 	}
 	defer unix.Close(fd)
-	if err := cmp.Or(register(fd, umem), sizeRings(fd, 64, 64)); err != nil {
+	if err := cmp.Or(register(fd, umem, packet.ChunkSize), sizeRings(fd, 64, 64)); err != nil {
 		return err
 	}
 	return whileBusy(queue, func() error {
-		return unix.Bind(fd, &unix.SockaddrXDP{Flags: bindFlags(zeroCopy, multiBuffer), Ifindex: uint32(ifindex), QueueID: uint32(queue)})
+		return unix.Bind(fd, &unix.SockaddrXDP{Flags: bindFlags(false, false), Ifindex: uint32(ifindex), QueueID: uint32(queue)})
 	})
 }
 
