@@ -1,5 +1,5 @@
 // Package doctor says what this kernel and its interfaces can do for a switch, and what to change
-// for full speed. It changes nothing, and attaches nothing to an interface.
+// for full speed. Examine changes nothing, and attaches nothing to an interface. Cable sends frames.
 package doctor
 
 import (
