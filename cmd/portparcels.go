@@ -10,6 +10,7 @@ import (
 
 // parcelKinds open the ports that a running switch hands over, by the Kind of their parcels.
 var parcelKinds = map[string]func(handover.Parcel, xdp.Options) (engine.Port, error){
+	"interface":      func(p handover.Parcel, o xdp.Options) (engine.Port, error) { return xdp.Inherit(p, o) },
 	tap.ParcelKind:   func(p handover.Parcel, o xdp.Options) (engine.Port, error) { return tap.Inherit(p, o.Log) },
 	memif.ParcelKind: func(p handover.Parcel, o xdp.Options) (engine.Port, error) { return memif.Inherit(p, o.Log) },
 }
