@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -69,9 +70,10 @@ func compile(ctx context.Context, path string, d dialect, say func(line string))
 
 // relay passes the compiler's lines on, and returns its first error for those who do not see them.
 func relay(output string, say func(line string)) (cause string) {
+	failure := regexp.MustCompile(`\berror: |syntax error|Compiler Bug`)
 	for line := range strings.Lines(output) {
 		line = strings.TrimRight(line, "\r\n")
-		if cause == "" && strings.Contains(line, "error") && !strings.Contains(line, "warning:") && !strings.HasPrefix(line, " ") {
+		if cause == "" && failure.MatchString(line) {
 			cause = ": " + line
 		}
 		if say != nil && line != "" {

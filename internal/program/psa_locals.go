@@ -62,12 +62,12 @@ func (f localFinder) spreadType(name string, t *HeaderType) {
 	}
 }
 
-// writeOnlyType serves a header that nothing reads, whose widths therefore do not matter.
+// writeOnlyType serves a header that nothing reads, so that its widths matter only to a trace.
 func writeOnlyType(name string, fields []string) *HeaderType {
 	t := &HeaderType{Object: Object{Name: name}, byName: map[string]*Field{}}
 	for _, field := range fields {
 		if t.Field(field) == nil {
-			t.add(&Field{Name: field, Width: 1})
+			t.add(&Field{Name: field, Width: 128})
 		}
 	}
 	return t
