@@ -28,7 +28,7 @@ func benchCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "bench",
 		Usage:     "measure a program in memory, on the wire, or against bmv2",
-		ArgsUsage: "PROGRAM.json",
+		ArgsUsage: "PROGRAM.json|PROGRAM.p4",
 		Description: "Loops packets through one worker in memory. Each is copied into a frame, as a NIC would, and goes\n" +
 			"through the whole pipeline. With no --pcap, packets are made that walk the parser and hit the entries.",
 		Flags: slices.Concat(jobFlags("64"), measureFlags("measure each size for `TIME`"), []cli.Flag{

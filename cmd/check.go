@@ -13,7 +13,7 @@ func checkCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "say whether a program loads, and list its tables",
-		ArgsUsage: "PROGRAM.json",
+		ArgsUsage: "PROGRAM.json|PROGRAM.p4",
 		Flags: append([]cli.Flag{
 			&cli.BoolFlag{Name: "dot", DisableDefaultText: true, Usage: "draw the parsers and the controls instead, for Graphviz"},
 			&cli.StringFlag{Name: "dump", Usage: "print the compiled program instead, as `FORM`: ir, or asm for its machine code"},

@@ -28,7 +28,7 @@ func runCommand(env *environment) *cli.Command {
 	return &cli.Command{
 		Name:      "run",
 		Usage:     "forward packets between interfaces",
-		ArgsUsage: "PROGRAM.json",
+		ArgsUsage: "PROGRAM.json|PROGRAM.p4",
 		Description: "Runs the JSON that p4c wrote until it gets SIGINT or SIGTERM, and then prints its totals. For example:\n\n" +
 			"    bmx run -i 1@eth1 -i 2@eth2 --commands commands.txt router.json",
 		Flags:  runFlags(),

@@ -130,7 +130,7 @@ func (f localFinder) noteWrite(v value) bool {
 	}
 	to, from := parameters.at(0), parameters.at(1)
 	header, field := headerAndField(to)
-	if scalars := f.headers.byName[header]; header == "scalars" && scalars != nil && scalars.Type.Field(field) == nil {
+	if scalars := f.headers.byName[header]; header == "scalars" && field != "" && scalars != nil && scalars.Type.Field(field) == nil {
 		scalars.Type.add(&Field{Name: field, Width: errorWidth})
 	}
 	target := f.use(to)

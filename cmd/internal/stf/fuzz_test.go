@@ -21,7 +21,7 @@ import (
 type seed struct{ program, script []byte }
 
 func seeds(f *testing.F) (list []seed) {
-	cases, err := stf.FindCases([]string{root + "examples", root + "testdata/probes", root + "testdata/psa"}, "")
+	cases, err := stf.FindCases([]string{root + "examples", root + "testdata/probes", root + "testdata/psa", root + "testdata/forms"}, "")
 	if err != nil {
 		f.Fatal(err)
 	}
