@@ -170,7 +170,12 @@ func (s *Switch) setDevices(devices []*device) {
 		}
 		byQueue[d.queues.Index()] = d
 	}
+	all := make([]sources, len(s.workers))
+	for worker := range all {
+		all[worker] = sourcesOf(devices, worker)
+	}
 	s.publish(func(v *view) {
+		v.sources = all
 		v.devices, v.endpoints, v.byQueue, v.queueFrames = devices, endpoints, byQueue, s.queueFrames(devices)
 	})
 }

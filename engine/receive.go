@@ -12,8 +12,9 @@ type receiver struct {
 	packets   *packet.Batch
 	accounts  *accounts
 	endpoints []*endpoint // the worker's own, by port number
-	n         int         // the lanes that are filled
-	arrivals  []arrival
+	sources
+	n        int // the lanes that are filled
+	arrivals []arrival
 }
 
 // arrival says which port some lanes came in on: those from the arrival before it up to end.

@@ -21,6 +21,7 @@ type sender struct {
 	// onLoss is the method value of countLoss, made once because making it allocates.
 	onLoss                 func(packet.Packet, drop.Reason)
 	lostPackets, lostBytes uint64 // in the call of Transmit that is under way
+	relaying               bool   // that call's packets are the host's, and have no traces
 }
 
 func (s *sender) init(sw *Switch, worker int, b *inFlight, a *accounts) {
@@ -112,7 +113,7 @@ func (s *sender) countLoss(p packet.Packet, why drop.Reason) {
 	s.lostPackets++
 	s.lostBytes += uint64(p.Len)
 	s.accounts.drops[why%drop.Limit].Add(1)
-	if s.batch.code.traced {
+	if !s.relaying && s.batch.code.traced {
 		s.batch.traceLost(p, why)
 	}
 }

@@ -53,6 +53,7 @@ type view struct {
 	programs  []*Program    // it, and the older ones that packets may still be parked in
 	devices   []*device     // by port number
 	endpoints [][]*endpoint // by worker, and then like devices
+	sources   []sources     // by worker
 	byQueue   []*device     // by tm's index of the port; nil where there is none
 	tracers   []*tracer
 	// queueFrames is how many packets may wait in small frames.
@@ -108,7 +109,10 @@ func assemble(c Config) (*Switch, error) {
 	if s.pool, err = packet.NewPool(size); err != nil {
 		return nil, err
 	}
-	s.view.Store(&view{endpoints: make([][]*endpoint, c.Workers), queueFrames: s.queueFrames(nil), paused: c.Predecessor != nil})
+	s.view.Store(&view{
+		endpoints: make([][]*endpoint, c.Workers), sources: make([]sources, c.Workers),
+		queueFrames: s.queueFrames(nil), paused: c.Predecessor != nil,
+	})
 	if c.Predecessor != nil {
 		s.skipped.Store(monotonic() - c.Predecessor.Started)
 	}

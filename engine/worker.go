@@ -65,6 +65,7 @@ func (w *worker) enter() bool {
 	if v := w.sw.view.Load(); v != w.view {
 		w.view = v
 		w.receiver.endpoints = v.endpoints[w.id]
+		w.receiver.sources = v.sources[w.id]
 		w.routes.follow(v)
 	}
 	w.batch.sequence = 0
@@ -75,7 +76,8 @@ func (w *worker) enter() bool {
 // arrives never finds one there that could have left.
 func (w *worker) round() (o outcome) {
 	if w.enter() {
-		o.moved = w.serveQueues()
+		o.moved = len(w.receiver.relays) > 0 && !w.view.draining && w.relayFromHost()
+		o.moved = w.serveQueues() || o.moved
 		if w.recirculator.admitBacklog(&w.refs) {
 			w.finish(0)
 			w.refs.release()
@@ -94,7 +96,7 @@ func (w *worker) round() (o outcome) {
 // receive takes a batch from each port. What quiet ports have is gathered into one.
 func (w *worker) receive() (received bool) {
 	rx := &w.receiver
-	for _, e := range rx.endpoints {
+	for _, e := range rx.polled {
 		if rx.poll(e) {
 			received = true
 			if rx.n >= lane.Width/2 {

@@ -18,6 +18,14 @@ type Port interface {
 	Close() error
 }
 
+// Twin is a port that stands for another in Linux's own stack. What it receives does not enter the
+// program, but leaves by the other port.
+type Twin interface {
+	Port
+	// Link returns the other port's number.
+	Link() uint32
+}
+
 // Attachment is what a switch gives to a port.
 type Attachment struct {
 	Pool    *Pool

@@ -209,6 +209,16 @@ func (p *Port) Index() (index int, err error) {
 	return index, nil
 }
 
+// WithLink calls f in the namespace where the interface is now.
+func (p *Port) WithLink(f func(netlink.Link) error) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.queues.withLink(f); err != nil {
+		return p.named(err)
+	}
+	return nil
+}
+
 // Close removes the interface, unless it was a persistent one that the port found.
 func (p *Port) Close() error {
 	p.freeze()
