@@ -9,5 +9,5 @@ import "embed"
 //go:embed sketch/sketch.json vxlan/vxlan.json wire/wire.json
 //go:embed acl/commands.txt l2/commands.txt nat/commands.txt qos/commands.txt router/commands.txt
 //go:embed router6/commands.txt sketch/commands.txt vxlan/commands.txt
-//go:embed leaf/leaf.json leaf/commands.txt
+//go:embed edge/edge.json leaf/leaf.json leaf/commands.txt
 var Programs embed.FS

@@ -30,6 +30,8 @@ func switchTopic() Topic {
 			{Name: "reset_state", run: resetState,
 				Summary: "Reset tables, profiles, counters, meters, registers and multicast."},
 			{Name: "switch_info", run: switchInfo, Summary: "Print the device id, the addresses, the program, the version and the process."},
+			{Name: "show_kernel", run: showKernel, Added: true,
+				Summary: "Show what --follow-kernel has mirrored, how far behind it is, and what it leaves to Linux."},
 			{Name: "get_time_elapsed", most: many, run: timeElapsed, Summary: "Print the microseconds since the switch started."},
 			{Name: "get_time_since_epoch", most: many, run: timeSinceEpoch, Summary: "Print the microseconds since 1970."},
 		},

@@ -42,6 +42,7 @@ type Device struct {
 	takenOver bool         // under editing
 	successor atomic.Pointer[func(*net.UnixConn)]
 	resets    atomic.Uint64
+	kernel    atomic.Pointer[func() KernelStatus]
 
 	portNames sync.Map // a namedPort by its number
 
