@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop, guest]
+  build-tags: [frr, interop, guest]
 
 formatters:
   enable: [gofmt]

@@ -3,7 +3,7 @@ VERSION_PACKAGE := github.com/bmx-switch/bmx/cmd/internal/version
 COMMIT := $(shell git describe --always --dirty 2>/dev/null)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test test-nic lint demo bench dist install install-compat clean
+.PHONY: build test test-frr test-nic lint demo bench dist install install-compat clean
 
 # bin/bmx and bin/bmxctl
 build:
@@ -17,8 +17,12 @@ test:
 test-nic:
 	$(GO) test -tags guest -run Guest -p 1 -parallel 1 -timeout 40m $(sort $(dir $(shell grep -rlx --include='*_test.go' '//go:build guest' .)))
 
+# The whole of docs/router.md, with Debian's FRR on the switch and on two neighbours. It needs root.
+test-frr:
+	$(GO) test -tags frr -run FRR ./cmd
+
 lint:
-	$(GO) vet -tags interop,guest ./...
+	$(GO) vet -tags interop,guest,frr ./...
 	$(GO) run $(LINTER) run ./...
 
 demo: build

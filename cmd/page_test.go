@@ -37,7 +37,7 @@ func runInShell(t *testing.T, script string) (output string) {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	const prelude = "trap 'echo \"failed: $BASH_COMMAND\"' ERR; mount -t tmpfs -o mode=755 tmpfs /run; ip link set lo up\n"
-	shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--mount-proc", "--kill-child", "bash", "-ec", prelude+script)
+	shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--mount-proc", "--kill-child", "bash", "-Eec", prelude+script)
 	shell.Dir, shell.Env = "..", append(os.Environ(), asBMX+"=1", "PATH="+bin+":"+os.Getenv("PATH"))
 	out, err := shell.CombinedOutput()
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/port/memif"
 	"github.com/bmx-switch/bmx/internal/port/tap"
+	"github.com/bmx-switch/bmx/internal/port/twin"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -21,6 +22,7 @@ var portKinds = map[string]portKind{
 	"af_xdp":    interfaceWith(xdp.AFXDP),
 	"af_packet": interfaceWith(xdp.AFPacket),
 	"tap":       openTap,
+	twin.Kind:   func(text string, o xdp.Options) (engine.Port, error) { return twin.Open(text, o.Log) },
 	"memif":     openMemif,
 }
 

@@ -189,6 +189,9 @@ func (r *running) serve(c *cli.Context, ports portSet) error {
 		}
 	}
 	ports.start()
+	if err := r.startRouter(c); err != nil {
+		return err
+	}
 	r.allowTakeOver()
 	if err := r.openFronts(c); err != nil || r.successor == nil {
 		return err

@@ -61,7 +61,7 @@ func runFlags() []cli.Flag {
 	for _, f := range fronts {
 		flags = append(flags, f().flags...)
 	}
-	return slices.Concat(flags, stateFlags(), behaviourFlags(1))
+	return slices.Concat(flags, stateFlags(), routerFlags(), behaviourFlags(1))
 }
 
 // checkRunFlags refuses what is wrong before anything has been touched.
@@ -77,6 +77,9 @@ func checkRunFlags(c *cli.Context) error {
 		if n := c.Uint(name); c.IsSet(name) && (n < 1 || n > math.MaxInt32) {
 			return usageError(c, "--%s is %d, but must be from 1 to %d", name, n, math.MaxInt32)
 		}
+	}
+	if _, err := hostPortsConfig(c); err != nil {
+		return err
 	}
 	if n := c.Uint("log-file-max-files"); n > maxLogFiles {
 		return usageError(c, "--log-file-max-files is %d, but must be at most %d", n, maxLogFiles)
