@@ -26,6 +26,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/bmx-switch/bmx/cmd"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
@@ -143,6 +145,34 @@ func TestHostsPingOnceAControllerHasPushedTheRouter(t *testing.T) {
 		entry("next_hops", exact(1, "01"), does("forward", "01", "0200000001fe", "020000000001")))
 	_, err = h1.Ping(r.ctx, h2.Addr(), 56)
 	r.must(err)
+}
+
+func TestAControllerFindsItsStateAfterATakeOver(t *testing.T) {
+	flags := []string{"--socket", filepath.Join(t.TempDir(), "s"), "--", "--grpc-server-addr", "unix:" + filepath.Join(t.TempDir(), "p4"), "--cpu-port", "255"}
+	connect := func(more ...string) *rig {
+		r := startSwitch(t, (*exec.Cmd).Start, append(more, flags...)...)
+		r.target = "unix:" + r.target
+		r.client = r.dial()
+		r.elect()
+		return r
+	}
+	old := connect()
+	old.must(old.set(verifyAndCommit, old.config("l2")))
+	old.must(old.write(filled["l2"]...))
+	old.modify(multicast(1, "replicas { port: <fffffffd> }"))
+	before := old.state()
+
+	next := connect("--take-over")
+	if _, err := old.primary.stream.Recv(); status.Code(err) != codes.Unavailable {
+		t.Errorf("the old stream ended with %v", err)
+	}
+	if after := next.state(); !proto.Equal(before, after) {
+		t.Errorf("the state changed from\n%v to\n%v", before, after)
+	}
+	next.primary.send("packet { payload: <" + strings.ReplaceAll(stranger, " ", "") + "> }")
+	if m := next.primary.next(); m.GetDigest() == nil && m.GetPacket() == nil {
+		t.Errorf("a packet out gave %v", m)
+	}
 }
 
 // certify makes a self-signed certificate for loopback, and writes it with its key to one PEM file.

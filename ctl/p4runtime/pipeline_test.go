@@ -3,6 +3,7 @@ package p4runtime_test
 import (
 	"bytes"
 	"net"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -212,6 +213,12 @@ func TestReconcilingKeepsTheState(t *testing.T) {
 
 // Each way moves the state of a rig, and returns the rig that then has it.
 var moves = map[string]func(r *rig, program string) *rig{
+	"reload": func(r *rig, program string) *rig {
+		path := filepath.Join(r.TempDir(), "program.json")
+		r.must(os.WriteFile(path, r.config(program).P4DeviceConfig, 0o600))
+		r.command("reload " + path)
+		return r
+	},
 	"restart": func(r *rig, program string) *rig {
 		var saved bytes.Buffer
 		r.must(r.server.Close()) // as at a clean stop
@@ -247,6 +254,24 @@ func TestTheP4InfoAndControllersIDsMoveWithTheState(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestIDsOutlastAReloadThatTheP4InfoDoesNotFit(t *testing.T) {
+	r := newRig(t, "router6")
+	path := member("paths", 8, call("NoAction"))
+	r.insert(path)
+	renamed := r.config("router6")
+	for _, table := range renamed.P4Info.Tables {
+		name := table.Preamble.Name
+		table.Preamble.Name += "2"
+		renamed.P4DeviceConfig = bytes.ReplaceAll(renamed.P4DeviceConfig, []byte(`"`+name+`"`), []byte(`"`+name+`2"`))
+	}
+	file := filepath.Join(t.TempDir(), "renamed.json")
+	r.must(os.WriteFile(file, renamed.P4DeviceConfig, 0o600))
+	r.command("reload " + file)
+	r.fails("a write under the old P4Info", r.write(), codes.FailedPrecondition)
+	r.must(r.set(reconcile, renamed))
+	r.expect("action_profile_member {}", path)
 }
 
 func TestReconcilingGoesByNamesAndNotByIDs(t *testing.T) {
