@@ -1,8 +1,11 @@
 // Package batch decodes a WriteRequest one update at a time.
 //
-// The general decoder allocates a dozen messages for each table entry, which takes twice as long
-// as adding the entry. So the usual shape of an entry is decoded here, into messages that are used
-// again. Anything else goes to the general decoder, which tests hold this one against.
+// The usual shape of a table entry is decoded by hand, into messages that are used again. Anything
+// else goes to the general decoder, which tests hold this one against.
+//
+// No library is fast enough. At 500,000 routes a second there are 2 µs for each, and the table takes
+// about half. In one run, a route took 0.17 µs here, 1.5 µs with proto.Unmarshal (BenchmarkDecode has
+// both), and 0.7 µs with vtprotobuf 0.6's pooled unsafe decoder, which still allocates every oneof.
 package batch
 
 import (
