@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -59,7 +60,8 @@ func bootNICs(t *testing.T, kernel guest.Kernel, nics ...guest.NIC) *nicRig {
 		must(t, err)
 	}
 	r.Guest = guest.Boot(t, l, guest.Config{
-		Kernel: kernel, NICs: nics, Programs: guest.Switch, Files: map[string]string{"bridge.json": "testdata/nic/bridge.json"},
+		Kernel: kernel, NICs: nics, Programs: guest.Switch, Megabytes: 1536,
+		Files: map[string]string{"bridge.json": "testdata/nic/bridge.json", "bin/bmx.test": orPanic(os.Executable())},
 	})
 	// With static neighbours the hosts send nothing but what a test asks for.
 	for _, h := range r.hosts {
@@ -312,13 +314,4 @@ func (r *nicRig) setQueues(t *testing.T, pairs ...string) {
 		script += "ethtool -L " + strings.Replace(pair, "=", " combined ", 1) + "\n"
 	}
 	r.Must(t, script)
-}
-
-func expectText(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("no %q in:\n%s", part, text)
-		}
-	}
 }

@@ -84,9 +84,9 @@ func forwardingSteps(all steps, mode string) {
 	})
 	all.run("the doctor agrees, and tests a cable", func(t *testing.T) {
 		r.joinByCable(t, "igb0", "vio0")
-		expectText(t, r.Must(t, "bmx doctor igb0"), "should run as "+mode)
-		expectText(t, r.Must(t, "bmx doctor vio0"), "should run as "+mode)
-		expectText(t, r.Must(t, "bmx doctor --cable igb0 vio0"), "igb0: "+mode, "vio0: "+mode,
+		wantParts(t, r.Must(t, "bmx doctor igb0"), "should run as "+mode)
+		wantParts(t, r.Must(t, "bmx doctor vio0"), "should run as "+mode)
+		wantParts(t, r.Must(t, "bmx doctor --cable igb0 vio0"), "igb0: "+mode, "vio0: "+mode,
 			"igb0 to vio0: ok, every length from 14 to 1514 bytes, sent on 4 queue(s) and received on 4 of 4",
 			"vio0 to igb0: ok, every length from 14 to 1514 bytes, sent on 4 queue(s) and received on 4 of 4")
 	})
@@ -95,11 +95,12 @@ func forwardingSteps(all steps, mode string) {
 func TestGuestForwardsInZeroCopy(t *testing.T) {
 	r := bootNICs(t, guest.NewKernel, twoOfEachDriver()...)
 	forwardingSteps(steps{t, r}, zeroCopyMode)
+	upgradeSteps(steps{t, r})
 }
 
 func TestGuestWithAnOldKernelForwardsInCopyMode(t *testing.T) {
 	r := bootNICs(t, guest.OldKernel, twoOfEachDriver()...)
-	expectText(t, r.Must(t, "bmx doctor igb0"), "the igb driver of this kernel has none")
+	wantParts(t, r.Must(t, "bmx doctor igb0"), "the igb driver of this kernel has none")
 	forwardingSteps(steps{t, r}, copyMode)
 }
 
@@ -132,8 +133,8 @@ func TestGuestPortsGetTheBestModeAndSayWhy(t *testing.T) {
 	all := steps{t, r}
 	all.run("slower modes", func(t *testing.T) {
 		const noDMA, noXDP = "iommu_platform=on", "the e1000e driver of this kernel runs no XDP program"
-		expectText(t, r.Must(t, "bmx doctor nodma"), "should run as "+copyMode, noDMA)
-		expectText(t, r.Must(t, "bmx doctor noxdp"), "should run as "+genericMode, noXDP)
+		wantParts(t, r.Must(t, "bmx doctor nodma"), "should run as "+copyMode, noDMA)
+		wantParts(t, r.Must(t, "bmx doctor noxdp"), "should run as "+genericMode, noXDP)
 		s := r.run(t, "", "vio0", "nodma", "noxdp")
 		s.expectMode(zeroCopyMode, "vio0")
 		s.expectMode(copyMode, "nodma")
@@ -144,7 +145,7 @@ func TestGuestPortsGetTheBestModeAndSayWhy(t *testing.T) {
 	})
 	all.run("the MTU rises and falls", func(t *testing.T) {
 		r.setMTU(t, 9000, "igb0")
-		expectText(t, r.Must(t, "bmx doctor igb0"), "should run as "+genericMode, "MTU of 9000")
+		wantParts(t, r.Must(t, "bmx doctor igb0"), "should run as "+genericMode, "MTU of 9000")
 		s := r.run(t, "", "igb0", "vio0")
 		s.expectMode(genericMode, "igb0")
 		for _, step := range []struct {

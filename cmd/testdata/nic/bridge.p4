@@ -15,6 +15,8 @@ parser Parse(packet_in pkt, out headers_t hdr, inout meta_t meta, inout standard
 }
 
 control In(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std) {
+    counter(1, CounterType.packets) frames;
+
     action forward(bit<9> port) { std.egress_spec = port; }
     action flood() { std.mcast_grp = 1; }
 
@@ -24,7 +26,16 @@ control In(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std
         default_action = flood();
     }
 
+    // Only to give a switch much state.
+    table sources {
+        key = { hdr.ethernet.src: lpm; }
+        actions = { NoAction; }
+        size = 1048576;
+    }
+
     apply {
+        frames.count(0);
+        sources.apply();
         destinations.apply();
         if (hdr.ethernet.type == 0x88b6) { clone(CloneType.I2E, 1); }
     }
