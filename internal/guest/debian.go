@@ -125,14 +125,17 @@ func (a apt) update() error {
 	return err
 }
 
-// debianMirror returns the address from which this machine gets Debian's main archive.
+// debianMirror returns the address from which this machine gets its own release of Debian.
 func debianMirror() (string, error) {
-	mirrors, err := output(exec.Command("apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", "Label: Debian"))
+	const query = `. /etc/os-release
+		apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian'
+		apt-get indextargets --format '$(REPO_URI)' --no-release-info "Release: $VERSION_CODENAME" # before any update`
+	mirrors, err := output(exec.Command("sh", "-ec", query))
 	if err != nil {
 		return "", err
 	}
 	if mirrors == "" {
-		return "", errors.New("apt knows no mirror of Debian: run `apt-get update` on a Debian machine")
+		return "", errors.New("apt knows no mirror of Debian")
 	}
 	return strings.Fields(mirrors)[0], nil
 }
