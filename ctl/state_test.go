@@ -165,3 +165,17 @@ func TestStateSavedDuringEditsIsWhole(t *testing.T) {
 	close(done)
 	editor.Wait()
 }
+
+func BenchmarkRestoreAMillionRoutes(b *testing.B) {
+	s := start(b, example("router"))
+	var script strings.Builder
+	for i := range uint32(1_000_000) {
+		n := i * 2654435761 % (1 << 24) // each once, in no order
+		fmt.Fprintf(&script, "table_add routes via %d.%d.%d.0/24 => %d\n", n>>16, n>>8&255, n&255, i%64)
+	}
+	must(b, s.RunScript("routes", strings.NewReader(script.String()), nil))
+	state := s.save()
+	for b.Loop() {
+		must(b, s.RestoreState(strings.NewReader(state)))
+	}
+}

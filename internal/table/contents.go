@@ -30,6 +30,7 @@ type contents struct {
 	rule              search.Rule
 	words             []uint64
 	text              []byte
+	fetched           uint64 // what Prefetch read, so that the compiler keeps its loads
 }
 
 // A row is the control side's part of an entry. These are its offsets. Its last eight bytes are the

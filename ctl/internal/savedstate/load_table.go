@@ -145,16 +145,28 @@ func (t *tableLoader) setDefault(u *unpacker) {
 }
 
 func (t *tableLoader) entries(u *unpacker) {
-	saved := table.Entry{Key: make([]program.Match, len(t.Keys))}
+	var saved [table.PrefetchSize]table.Entry
+	var positions [table.PrefetchSize]int
+	for i := range saved {
+		saved[i].Key = make([]program.Match, len(t.Keys))
+	}
 	for u.more() {
-		position := u.entry(&saved, &t.tableRecord)
+		n := 0
+		for ; n < len(saved) && u.more(); n++ {
+			positions[n] = u.entry(&saved[n], &t.tableRecord)
+		}
 		if u.err != nil {
 			return
 		}
-		if t.Constant {
-			t.findConstant(&saved)
-		} else if err := t.add(saved, position); err != nil {
-			t.ledger.lose(Entries, t.Name, 1, err)
+		if t.keys.same {
+			t.live.Prefetch(saved[:n])
+		}
+		for i := range n {
+			if t.Constant {
+				t.findConstant(&saved[i])
+			} else if err := t.add(saved[i], positions[i]); err != nil {
+				t.ledger.lose(Entries, t.Name, 1, err)
+			}
 		}
 	}
 }
