@@ -110,7 +110,7 @@ func (r *running) finishTakeOver(c *cli.Context) error {
 		return fmt.Errorf("--take-over: %w", err)
 	}
 	r.successor = nil
-	r.log.Info().Msg("took over from the running switch")
+	r.log.Info().Stringer("pause", s.Pause().Round(10*time.Microsecond)).Msg("took over from the running switch")
 	for _, number := range slices.Sorted(maps.Keys(s.later)) {
 		if _, err := r.api.Run(fmt.Sprintf("port_add %s %d", s.later[number], number)); err != nil {
 			r.log.Error().Uint32("port", number).Msg(err.Error())

@@ -17,19 +17,7 @@ func version(name string) string { return "testdata/fit/" + name + ".json" }
 // filled returns the first version of the program, with some of every kind of state.
 func filled(t *testing.T) subject {
 	s := start(t, version("first"))
-	s.run(
-		"table_add pairs send 1 7 => 1 1", "table_add pairs send 1 300 => 2 1", "table_add pairs send 2 7 => 3 300",
-		"table_add pairs police 3 7", "table_add rules send 0x50&&&0xf0 => 4 0 1", "table_set_default rules send 6 0",
-		"act_prof_create_member hops send 5 0", "table_indirect_add prefixes 0xab00/8 => 0",
-		"register_write cells 1 200", "register_write cells 2 300", "register_write cells 1500 1",
-		"counter_write arrivals 7 5 500", "meter_set_rates limits 6 1:5 2:6")
-	for b := range 8 {
-		s.run(fmt.Sprint("table_add small police ", b))
-	}
-	for _, handle := range []int{0, 2, 3, 4, 5} {
-		s.run(fmt.Sprint("table_delete small ", handle))
-	}
-	s.run("meter_set_rates policer 7 3:7 4:8")
+	s.run(read(t, "testdata/fit/commands.txt"))
 	s.portOf([]byte{0, 7, 0, 0})
 	s.portOf([]byte{0, 1, 0, 0})
 	return s
@@ -194,4 +182,30 @@ func TestReloadsUnderTrafficKeepEveryCount(t *testing.T) {
 		contains(t, s.run("counter_read "+counter+" 0"), counts)
 	}
 	contains(t, s.run("register_read cells 0"), fmt.Sprintf("= %d\n", sent))
+}
+
+// The files were saved after commands.txt: that of format 1 by commit 191a88e, and that of format 2 by the
+// first commit that had it. They never change.
+func TestFilesOfEveryFormatOpenWhole(t *testing.T) {
+	const settings = `
+		table_dump pairs
+		table_dump rules
+		table_dump small
+		table_dump fixed
+		table_dump prefixes
+		meter_get_rates limits 6
+		meter_get_rates policer 7
+		mc_dump`
+	scripted := start(t, version("first"))
+	scripted.run(read(t, "testdata/fit/commands.txt"))
+	for file, dump := range map[string]string{
+		"first.v1.state": settings,
+		"first.v2.state": settings + "\nregister_read cells\ncounter_read arrivals 7",
+	} {
+		s := start(t, version("first"))
+		s.run("restore_state testdata/fit/" + file)
+		if got, want := s.run(dump), scripted.run(dump); got != want {
+			t.Errorf("%s gives:\n%s\nwant:\n%s", file, got, want)
+		}
+	}
 }

@@ -55,6 +55,7 @@ type message struct {
 	Versions  []int             `json:"versions,omitempty"`
 	Offer     *offer            `json:"offer,omitempty"`
 	Suspended map[uint32][]byte `json:"suspended,omitempty"` // by port
+	PausedAt  time.Duration     `json:"paused_at,omitempty"` // on the clock that the two switches share
 	Error     string            `json:"error,omitempty"`
 }
 

@@ -140,9 +140,9 @@ func (p *predecessor) offer(names []string, shared []int) error {
 // suspend is the part that packets wait for.
 func (p *predecessor) suspend() error {
 	p.liftRates()
+	m := message{Step: stepSuspended, Suspended: map[uint32][]byte{}, PausedAt: p.device.Elapsed()}
 	p.device.Engine().Pause(drainPatience)
 	p.paused, p.patience = true, pausedPatience
-	m := message{Step: stepSuspended, Suspended: map[uint32][]byte{}}
 	for number, port := range p.ports {
 		var err error
 		if m.Suspended[number], err = port.Suspend(); err != nil {

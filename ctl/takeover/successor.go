@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
@@ -40,6 +41,7 @@ type Successor struct {
 	loader  *savedstate.Loader
 	device  *device.Device
 	ports   map[uint32]handover.Port
+	pause   time.Duration
 	unwatch func() bool
 }
 
@@ -219,8 +221,12 @@ func (s *Successor) resume() error {
 		}
 	}
 	s.device.Engine().Resume()
+	s.pause = s.device.Elapsed() - m.PausedAt
 	return nil
 }
+
+// Pause returns, after Finish, for how long neither switch received packets.
+func (s *Successor) Pause() time.Duration { return s.pause }
 
 // Abandon tells the running switch why it must go on. No worker of the new one may be left.
 func (s *Successor) Abandon(cause error) {

@@ -106,6 +106,9 @@ func (r *rig) measureGaps(out io.Writer, rounds int) error {
 			errs = append(errs, fmt.Errorf("%s: %d pings were lost", c.name, c.lost))
 		}
 	}
+	if len(r.pauses) > 0 {
+		fmt.Fprintf(out, "%-16s the workers paused for %s ms\n", "", spread("%.1f", r.pauses))
+	}
 	return errors.Join(errs...)
 }
 

@@ -30,6 +30,7 @@ type rig struct {
 	lab            *lab.Lab
 	h1, h2         *lab.Host
 	process        *exec.Cmd
+	pauses         []float64 // in milliseconds, as each successor logged it
 }
 
 func newRig(ctx context.Context, routes int, binary string, flags []string) (*rig, error) {
@@ -97,6 +98,10 @@ func (r *rig) start(flags ...string) (*exec.Cmd, error) {
 	}
 	var said strings.Builder
 	for lines := bufio.NewScanner(log); lines.Scan(); {
+		if _, text, found := strings.Cut(lines.Text(), " pause="); found {
+			pause, _ := time.ParseDuration(strings.Trim(text, `"`)) // the switch wrote it
+			r.pauses = append(r.pauses, 1e3*pause.Seconds())
+		}
 		if strings.Contains(lines.Text(), " ready ") {
 			go io.Copy(io.Discard, log) //nolint:errcheck // it ends with the process
 			return process, nil
