@@ -65,6 +65,12 @@ func (c *Counter) Add(worker int, lanes lane.List, index, lengths *lane.Column) 
 
 // Read returns the value of a counter.
 func (c *Counter) Read(index int) (Count, error) {
+	defer c.Pace(1)
+	return c.Peek(index)
+}
+
+// Peek is Read for a caller that calls Pace itself.
+func (c *Counter) Peek(index int) (Count, error) {
 	if err := checkIndex(index, c.size); err != nil {
 		return Count{}, err
 	}

@@ -5,6 +5,8 @@ package spin
 import (
 	"runtime"
 	"sync/atomic"
+
+	"golang.org/x/sys/unix"
 )
 
 // Stripes is a set of the 64 stripes of a Lock, each of which one worker may hold.
@@ -38,13 +40,15 @@ func (p Part) All() Stripes { return (1<<p.Count - 1) << p.First }
 func (p Part) Of(index uint64) Stripes { return 1 << (uint64(p.First) + index%uint64(p.Count)) }
 
 // Lock excludes other workers from some stripes for part of a batch. That is far shorter than a sleep
-// and a wake-up, so it spins. Workers that have to wait are served in the order that they came.
-// The zero Lock is open.
+// and a wake-up, so it spins. The zero Lock is open.
+//
+// A worker that arrives gives way to those that wait, but only for a moment. In a strict queue, one that
+// had lost its CPU would hold up all behind it, and two workers on one CPU would do a batch a time slice.
 type Lock struct {
-	_            [128]byte // keeps the contended words off the pairs of cache lines around them
-	held         atomic.Uint64
-	next, served atomic.Uint32 // the tickets of those that wait
-	_            [112]byte
+	_       [128]byte // keeps the contended words off the pairs of cache lines around them
+	held    atomic.Uint64
+	waiting atomic.Int32
+	_       [116]byte
 }
 
 // Lock waits until the caller holds all of l.
@@ -55,21 +59,32 @@ func (l *Lock) Unlock() { l.held.Store(0) }
 
 // LockStripes waits until the caller holds those stripes. It must hold none of l's yet.
 func (l *Lock) LockStripes(s Stripes) {
-	if l.next.Load() == l.served.Load() && l.try(s) {
-		return
+	if l.waiting.Load() != 0 || !l.try(s) {
+		l.wait(s)
 	}
-	ticket := l.next.Add(1) - 1
-	for n := 1; l.served.Load() != ticket || !l.try(s); n++ {
-		pause()
-		if n%spinsBeforeYield == 0 {
-			runtime.Gosched() // the holder seems to have lost its CPU, and may need this one
-		}
-	}
-	l.served.Store(ticket + 1)
 }
 
-// spinsBeforeYield is some tens of microseconds' worth, which is longer than any batch.
-const spinsBeforeYield = 1024
+// These count pauses, of some 20 to 40 ns each.
+const (
+	giveWay          = 16   // time enough for a waiting worker to see that the lock is open
+	spinsBeforeYield = 1024 // longer than any batch
+)
+
+func (l *Lock) wait(s Stripes) {
+	for n := 0; n < giveWay && l.waiting.Load() != 0; n++ {
+		pause()
+	}
+	l.waiting.Add(1)
+	for n := 1; !l.try(s); n++ {
+		pause()
+		if n%spinsBeforeYield == 0 {
+			// The holder has lost its thread to Go's scheduler or its CPU to the kernel's, and may need this one.
+			runtime.Gosched()
+			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		}
+	}
+	l.waiting.Add(-1)
+}
 
 func (l *Lock) try(s Stripes) bool {
 	held := l.held.Load()

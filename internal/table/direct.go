@@ -56,7 +56,7 @@ func (t *Table) ReadCounter(h Handle) (bytes, packets uint64, err error) {
 // Counts yields each entry's direct counter, if the table has one. With reset it leaves each at zero, so
 // that every packet is either yielded or kept. It holds no lock while it yields.
 func (t *Table) Counts(reset bool) iter.Seq2[Handle, extern.Count] {
-	read := (*extern.Counter).Read
+	read := (*extern.Counter).Peek
 	if reset {
 		read = (*extern.Counter).Take
 	}

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/bmx-switch/bmx/bench/internal/memport"
 	"github.com/bmx-switch/bmx/bench/internal/workload"
 	"github.com/bmx-switch/bmx/ctl"
@@ -108,7 +110,7 @@ func newBed(tb testing.TB, w *workload.Workload, workers int) *bed {
 	}
 	b.engine = must(engine.New(engine.Config{
 		Architectures: []engine.Architecture{v1model.New(v1model.Config{})}, Workers: workers, Ports: ports,
-		Elsewhere: func(uint32, []byte) {},
+		CPUs: ownCPUs(tb, workers), Elsewhere: func(uint32, []byte) {},
 	}))
 	must(0, b.engine.Load(w.Program))
 	b.Switch = ctl.New(b.engine, ctl.Config{})
@@ -120,6 +122,24 @@ func newBed(tb testing.TB, w *workload.Workload, workers int) *bed {
 		must(b.Run(line))
 	}
 	return b
+}
+
+// ownCPUs returns a CPU for each worker of a benchmark. Tests leave that to the kernel.
+func ownCPUs(tb testing.TB, workers int) (cpus []int) {
+	if _, measured := tb.(*testing.B); !measured {
+		return nil
+	}
+	var allowed unix.CPUSet
+	must(0, unix.SchedGetaffinity(0, &allowed))
+	if allowed.Count() < 2 {
+		tb.Skip("this needs two CPUs")
+	}
+	for cpu := 0; len(cpus) < workers; cpu++ {
+		if allowed.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	return cpus
 }
 
 // start lets the first n workers receive.

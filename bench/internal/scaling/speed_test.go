@@ -14,12 +14,14 @@ func BenchmarkWorkers(b *testing.B) {
 	}
 }
 
-// BenchmarkController gives a worker's rate while commands run in a loop, over its rate alone.
+// BenchmarkController gives a worker's rate while commands run in a loop, over its rate alone. The
+// first case reads what no packet writes, so it shows what any work on the other CPU costs.
 func BenchmarkController(b *testing.B) {
 	for _, c := range []struct {
 		name, workload string
 		commands       []string
 	}{
+		{"unrelated", "sketch", []string{"counter_read dropped 0"}},
 		{"register_read", "sketch", []string{"register_read row0"}},
 		{"register_read_cell", "sketch", []string{"register_read row0 7"}},
 		{"register_write", "sketch", []string{"register_write row0 7 0"}},

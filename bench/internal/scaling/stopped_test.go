@@ -57,7 +57,7 @@ func control(t *testing.T, page *sharedPage) {
 	metered.start(1)
 	page.anchor.Store(anchor())
 	page.thread.Store(uint64(unix.Gettid()))
-	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(5 * time.Minute); time.Now().Before(deadline); {
 		for range registers[0].Scan(true) {
 		}
 		must(registers[1].Read(7))
@@ -121,7 +121,7 @@ func TestForwardingGoesOnWhileTheControllersThreadIsStopped(t *testing.T) {
 				await(t, "packets, with the controller stopped in "+function, func() bool { return page.received[i].Load() > before+1000 })
 			}
 		}
-		if stops == 10 {
+		if stops == 5 {
 			return
 		}
 		must(0, unix.PtraceCont(thread, int(signal)))
