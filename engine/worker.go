@@ -105,16 +105,18 @@ func (w *worker) receive() (received bool) {
 		}
 	}
 	w.ingress()
-	// Only the first worker takes from the channel, so it never waits there.
 	if w.id == 0 && len(w.sw.posted) > 0 {
 		for range min(len(w.sw.posted), lane.Width) {
-			rx.copyIn(<-w.sw.posted, w.view)
+			rx.copyIn(w.takePosted(), w.view)
 		}
 		w.ingress()
 		return true
 	}
 	return received
 }
+
+// takePosted never waits, since only the first worker calls it, and only for frames that are there.
+func (w *worker) takePosted() Frame { return <-w.sw.posted }
 
 // ingress takes the packets that the receiver has gathered as far as they can go.
 func (w *worker) ingress() {
