@@ -52,6 +52,7 @@ type source struct {
 	types, headers, parserOps, states, primitives array
 	emit                                          []string
 	extra                                         object
+	workers                                       int
 }
 
 // declare adds a header with a type of its own. Metadata is named "meta".
@@ -104,11 +105,12 @@ func (s *source) json() []byte {
 
 // pipe is the smallest architecture: parser, control, a break at which packets may be parked, deparser.
 type pipe struct {
-	code   *jit.Code
-	batch  *jit.Batch
-	cache  *packet.Cache
-	output jit.Stage
-	parks  bool
+	instance *state.Instance
+	code     *jit.Code
+	batch    *jit.Batch
+	cache    *packet.Cache
+	output   jit.Stage
+	parks    bool
 
 	passed  uint64
 	results []result
@@ -134,7 +136,7 @@ func tryPipe(t testing.TB, s *source, o jit.Options, externs ...jit.Extern) (*pi
 	if err != nil {
 		return nil, err
 	}
-	inst, err := state.New(prog, state.Config{})
+	inst, err := state.New(prog, state.Config{Workers: s.workers})
 	if err != nil {
 		return nil, err
 	}
@@ -142,7 +144,7 @@ func tryPipe(t testing.TB, s *source, o jit.Options, externs ...jit.Extern) (*pi
 		return nil, err
 	}
 	t.Cleanup(func() { _ = o.Pool.Close() })
-	p := &pipe{cache: o.Pool.NewCache()}
+	p := &pipe{instance: inst, cache: o.Pool.NewCache()}
 	p.code, err = jit.Compile(inst, o, func(b *jit.Builder) error {
 		p.define(b, externs)
 		return nil

@@ -74,6 +74,7 @@ func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Cod
 		return nil, err
 	}
 	pass.Run(u, pass.Whole, o.Skip)
+	shareRegisters(u, inst)
 	c := &Code{instance: inst, options: o, define: define, plan: layout.New(u)}
 	if o.Backend == Closures {
 		c.backend = closure.New(c.plan)

@@ -2,7 +2,6 @@ package spin
 
 import (
 	"runtime"
-	"slices"
 	"sync"
 	"testing"
 )
@@ -29,27 +28,19 @@ func TestAStripeHasOneHolder(t *testing.T) {
 	}
 }
 
-func TestWaitersAreServedInOrder(t *testing.T) {
+func TestAWaiterHoldsUpNoOtherStripe(t *testing.T) {
 	var l Lock
 	l.LockStripes(StripeOf(1))
-	l.LockStripes(StripeOf(2)) // another stripe is free
-	l.UnlockStripes(StripeOf(2))
-	var order []uint32
-	var wg sync.WaitGroup
-	for n := range uint32(3) {
-		wg.Go(func() {
-			l.Lock()
-			order = append(order, n)
-			l.Unlock()
-		})
-		for l.next.Load() == n {
-			runtime.Gosched()
-		}
+	var waiter sync.WaitGroup
+	waiter.Go(l.Lock)
+	for l.waiting.Load() == 0 {
+		runtime.Gosched()
 	}
-	l.UnlockStripes(StripeOf(1))
-	wg.Wait()
-	if !slices.Equal(order, []uint32{0, 1, 2}) {
-		t.Errorf("served in the order %v", order)
+	l.LockStripes(StripeOf(2))
+	l.UnlockStripes(StripeOf(1) | StripeOf(2))
+	waiter.Wait()
+	if held := l.held.Load(); held != All {
+		t.Errorf("the waiter holds %#x, want all", held)
 	}
 }
 

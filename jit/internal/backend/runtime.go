@@ -6,6 +6,7 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/spin"
 	"github.com/bmx-switch/bmx/internal/table"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
@@ -20,7 +21,7 @@ type Runtime struct {
 
 	now      int64
 	knowsNow bool
-	holding  bool
+	held     spin.Stripes
 	random   *rand.Rand
 	watch    stopwatch
 	rounds   conflicts
@@ -62,7 +63,7 @@ func (r *Runtime) Begin() { r.knowsNow = false }
 
 // End ends a stage.
 func (r *Runtime) End() {
-	r.Hold(false)
+	r.Hold(0)
 	if r.Profile != nil {
 		r.Charge(idle)
 	}
@@ -74,24 +75,6 @@ func (r *Runtime) Time() int64 {
 		r.now, r.knowsNow = r.Instance.Config.Clock(), true
 	}
 	return r.now
-}
-
-// Hold takes the registers' lock or gives it back, unless that has been done.
-func (r *Runtime) Hold(wanted bool) {
-	if wanted != r.holding {
-		r.toggleLock()
-	}
-}
-
-func (r *Runtime) toggleLock() {
-	r.holding = !r.holding
-	switch {
-	case r.Instance.Config.Workers == 1: // only workers take the lock
-	case r.holding:
-		r.Instance.RegisterLock.Lock()
-	default:
-		r.Instance.RegisterLock.Unlock()
-	}
 }
 
 // idle is the section of time between stages, which is charged to nothing.

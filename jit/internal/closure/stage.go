@@ -4,6 +4,8 @@ import (
 	"math/bits"
 
 	"github.com/bmx-switch/bmx/internal/lane"
+	"github.com/bmx-switch/bmx/internal/spin"
+	"github.com/bmx-switch/bmx/jit/internal/backend"
 	"github.com/bmx-switch/bmx/jit/internal/closure/kernel"
 	"github.com/bmx-switch/bmx/jit/internal/closure/run"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
@@ -16,6 +18,7 @@ type stage struct {
 	waiting []lane.Mask // by block
 	busy    []uint64    // a bit for each block with packets waiting
 	locked  layout.Span
+	stripes spin.Stripes
 	parking *run.Parking
 }
 
@@ -59,11 +62,18 @@ func (x *machine) Run(stage int, m lane.Mask) {
 	x.runtime.End()
 }
 
+func (s *stage) stripesAt(block int) spin.Stripes {
+	if s.locked.Has(block) {
+		return s.stripes
+	}
+	return 0
+}
+
 func (x *machine) runBlocks(s *stage, first, end int, inRegion bool) {
 	for i := s.next(first); i < end; {
 		b := &s.blocks[i]
 		if !inRegion && s.locked.End > 0 {
-			x.runtime.Hold(s.locked.Has(i))
+			x.runtime.Hold(s.stripesAt(i))
 			if b.region != nil {
 				x.runRegion(s, b.region)
 				i = s.next(b.region.End)
@@ -86,6 +96,7 @@ func (x *machine) runBlocks(s *stage, first, end int, inRegion bool) {
 func (e *emitter) stage(plan *layout.Stage) *stage {
 	n := len(plan.Blocks)
 	s := &stage{blocks: make([]block, n), waiting: make([]lane.Mask, n), busy: make([]uint64, (n+63)/64), locked: plan.Locked}
+	s.stripes = backend.Stripes(e.runtime.Instance, plan.Shared)
 	position := make(map[*ir.Block]int, n)
 	for i, b := range plan.Blocks {
 		position[b] = i

@@ -27,8 +27,9 @@ type Stage struct {
 	Blocks  []*ir.Block
 	Live    []*ir.Var // what it may read before it writes, inputs too
 	Regions []Region
-	Locked  Span // the blocks that run under the registers' lock
-	Ordered bool // its results may depend on the order of packets
+	Locked  Span        // the blocks that run under the registers' lock
+	Shared  []*ir.Instr // those of their instructions that use what packets write
+	Ordered bool        // its results may depend on the order of packets
 }
 
 // New plans a unit. It splits some of the unit's blocks.

@@ -108,6 +108,7 @@ func (s *Stage) order(u *ir.Unit, stage *ir.Stage, written map[any]bool) {
 		}
 		for _, in := range b.Instrs {
 			if a := accessOf(in); written[a.state] {
+				s.Shared = append(s.Shared, in)
 				uses[a.state] = use{uses[a.state].with(Span{i, i + 1}), uses[a.state].writes || a.writes}
 			}
 		}

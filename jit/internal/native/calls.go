@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/internal/spin"
 	"github.com/bmx-switch/bmx/jit/internal/backend"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/layout"
@@ -16,7 +17,7 @@ type call struct {
 	instr    *ir.Instr // what Go does, or nil if the packets only gather
 	operands []*ir.Expr
 	section  int
-	locked   bool // it runs under the registers' lock, as does the machine code after it
+	locked   spin.Stripes // what it holds of the registers' lock, as does the machine code after it
 
 	// At the start of a region with calls in it, packets go in rounds through the calls up to roundsEnd.
 	// The operands are then the region's keys.
@@ -79,7 +80,7 @@ type splitter struct {
 	rare   map[*ir.Block]bool
 
 	position map[*ir.Block]int // in order.Blocks
-	locked   bool
+	locked   spin.Stripes
 }
 
 func (c *Code) split(u *ir.Unit) *splitter {
@@ -102,12 +103,16 @@ func (c *Code) split(u *ir.Unit) *splitter {
 	s.last().JumpTo(blocks[0])
 
 	var gate *call
+	stripes := backend.Stripes(c.instance, s.order.Shared)
 	for i, b := range blocks {
-		s.locked = s.order.Locked.Has(i)
+		s.locked = 0
+		if s.order.Locked.Has(i) {
+			s.locked = stripes
+		}
 		switch {
 		case len(regions) > 0 && regions[0].First == i:
 			gate = s.gather(regions[0].Span, regions[0].Keys)
-		case i > 0 && i == s.order.Locked.End && c.instance.Config.Workers > 1:
+		case i > 0 && i == s.order.Locked.End && stripes != 0:
 			s.gather(layout.Span{First: i, End: len(blocks)}, nil) // so that the lock is given back here
 		}
 		if last := s.last(); last.End.Kind != ir.Jump || last.Succs[0] != b || ways[b.ID] > 1 {
