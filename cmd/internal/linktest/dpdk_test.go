@@ -43,6 +43,9 @@ func TestFramesPassThroughTestpmdInEitherRoleAndAfterItRestarts(t *testing.T) {
 				}
 				passFrames(t, in, out)
 				peer.Stop()
+				if test.client {
+					check(t, os.Remove(socket)) // DPDK does not replace the socket of a server that was killed
+				}
 				eventually(t, "the links are down", func() bool { return !there.Info().Up && !back.Info().Up })
 			}
 		})
