@@ -12,6 +12,7 @@ import (
 	"github.com/bmx-switch/bmx/bench/internal/hosts"
 	"github.com/bmx-switch/bmx/bench/internal/report"
 	"github.com/bmx-switch/bmx/bench/internal/rig"
+	"github.com/bmx-switch/bmx/bench/internal/wire"
 	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/examples"
 	"github.com/bmx-switch/bmx/internal/lab"
@@ -47,23 +48,26 @@ type hostDevice struct {
 
 // runHosts measures what two hosts get through the switch.
 func (r *suiteRun) runHosts(ctx context.Context) error {
+	if os.Geteuid() != 0 && len(r.Only) == 0 {
+		r.note("hosts was not measured: it needs root.")
+		return nil
+	}
 	// The hosts' threads share this process with the worker, and the kernel should be the one to schedule them.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 4))
+	if err := r.runStreams(ctx); err != nil {
+		return err
+	}
+	return r.runSmallPackets(ctx)
+}
+
+func (r *suiteRun) runStreams(ctx context.Context) error {
 	var undo cleanups
 	defer undo.run()
-	devices := r.hostDevices(ctx)
-	for i := range devices {
-		err := devices[i].setUp(&undo)
-		if errors.Is(err, os.ErrPermission) && os.Geteuid() != 0 && len(r.Only) == 0 {
-			r.note("hosts was not measured: it needs root.")
-			return nil
-		} else if err != nil {
-			return fmt.Errorf("%s: %w", devices[i].name, err)
+	var streams []contestant
+	for _, d := range r.hostDevices(ctx, nil) {
+		if err := d.setUp(&undo); err != nil {
+			return fmt.Errorf("%s: %w", d.name, err)
 		}
-	}
-	earlier := devices[len(devices)-1].name
-	var streams, pings, floods []contestant
-	for _, d := range devices {
 		stream, err := d.pair.Connect()
 		if err != nil {
 			return fmt.Errorf("%s: %w", d.name, err)
@@ -71,12 +75,31 @@ func (r *suiteRun) runHosts(ctx context.Context) error {
 		undo.add(stream.Close)
 		streams = append(streams, contestant{d.name, stream.Rate})
 	}
-	tcp, err := r.contest(ctx, "One TCP stream between two hosts", report.UnitGigabits, streams)
+	rates, err := r.contest(ctx, "One TCP stream between two hosts", report.UnitGigabits, streams)
 	if err != nil {
 		return err
 	}
-	rivals := []hostDevice{devices[0], devices[len(devices)-1]}
+	earlier := streams[len(streams)-1].name
+	r.report.Suite.Targets = append(r.report.Suite.Targets,
+		atLeast("TCP over veth, over the relay", rates.over(deviceRouter, deviceRelay), shareOfRelay),
+		atLeast("TCP over tap:, over "+earlier, rates.over(deviceTaps, earlier), timesEarlier),
+		atLeast("TCP through nat, over "+earlier, rates.over(deviceNAT, earlier), timesEarlier))
+	return nil
+}
+
+// runSmallPackets gives the device and the generator a CPU each. Neither sleeps in a flood, so on one
+// CPU they would measure the scheduler's time slice.
+func (r *suiteRun) runSmallPackets(ctx context.Context) error {
+	var undo cleanups
+	defer undo.run()
+	deviceCPUs, testerCPUs := wire.SplitCPUs()
+	all := r.hostDevices(ctx, deviceCPUs)
+	rivals := []*hostDevice{&all[0], &all[len(all)-1]}
+	var pings, floods []contestant
 	for _, d := range rivals {
+		if err := d.setUp(&undo); err != nil {
+			return fmt.Errorf("%s: %w", d.name, err)
+		}
 		pings = append(pings, contestant{d.name, func(t time.Duration) (float64, error) { return d.pair.RoundTrip(ctx, t) }})
 	}
 	trips, err := r.contest(ctx, "A ping's round trip over veth", report.UnitMicroseconds, pings)
@@ -89,17 +112,15 @@ func (r *suiteRun) runHosts(ctx context.Context) error {
 			return err
 		}
 		undo.add(func() { _ = flood.Close() })
-		floods = append(floods, contestant{d.name, flood.Rate})
+		flood.CPUs, floods = testerCPUs, append(floods, contestant{d.name, flood.Rate})
 	}
-	small, err := r.contest(ctx, "64-byte frames between two hosts, over veth", report.UnitMillions, floods)
+	rates, err := r.contest(ctx, "64-byte frames between two hosts, over veth", report.UnitMillions, floods)
 	if err != nil {
 		return err
 	}
+	earlier := rivals[1].name
 	r.report.Suite.Targets = append(r.report.Suite.Targets,
-		atLeast("TCP over veth, over the relay", tcp.over(deviceRouter, deviceRelay), shareOfRelay),
-		atLeast("TCP over tap:, over "+earlier, tcp.over(deviceTaps, earlier), timesEarlier),
-		atLeast("TCP through nat, over "+earlier, tcp.over(deviceNAT, earlier), timesEarlier),
-		atLeast("64-byte frames over veth, over "+earlier, small.over(deviceRouter, earlier), shareOfEarlier),
+		atLeast("64-byte frames over veth, over "+earlier, rates.over(deviceRouter, earlier), shareOfEarlier),
 		atLeast("round trips a second, over "+earlier, trips.over(earlier, deviceRouter), shareOfEarlier))
 	return nil
 }
@@ -131,17 +152,17 @@ func (d *hostDevice) setUp(undo *cleanups) error {
 }
 
 // hostDevices lists bmx with default flags first, and the one that it must not fall behind last.
-func (r *suiteRun) hostDevices(ctx context.Context) []hostDevice {
+func (r *suiteRun) hostDevices(ctx context.Context, cpus []int) []hostDevice {
 	veths := func(o xdp.Options) func(string) (engine.Port, error) {
 		return func(name string) (engine.Port, error) { return xdp.Open(name, o) }
 	}
 	devices := []hostDevice{
-		{name: deviceRouter, start: r.exampleOn("router", veths(xdp.Options{}))},
-		{name: deviceNAT, start: r.exampleOn("nat", veths(xdp.Options{}))},
-		{name: deviceTaps, start: r.exampleOn("router", func(name string) (engine.Port, error) { return tap.Open(name, tap.Options{}) })},
+		{name: deviceRouter, start: r.exampleOn("router", cpus, veths(xdp.Options{}))},
+		{name: deviceNAT, start: r.exampleOn("nat", cpus, veths(xdp.Options{}))},
+		{name: deviceTaps, start: r.exampleOn("router", cpus, func(name string) (engine.Port, error) { return tap.Open(name, tap.Options{}) })},
 		{name: deviceRelay, start: (*hosts.Pair).Relay},
 		{name: deviceLinux, start: func(p *hosts.Pair) (func(), error) { return func() {}, p.RouteInLinux() }},
-		{name: deviceXDP, start: r.exampleOn("router", veths(xdp.Options{IO: xdp.AFXDP}))},
+		{name: deviceXDP, start: r.exampleOn("router", cpus, veths(xdp.Options{IO: xdp.AFXDP}))},
 	}
 	if r.Earlier == "" {
 		return devices
@@ -151,19 +172,19 @@ func (r *suiteRun) hostDevices(ctx context.Context) []hostDevice {
 		if err != nil {
 			return nil, err
 		}
-		return p.RunBinary(ctx, r.Earlier, s.Program.JSON, s.Commands)
+		return p.RunBinary(ctx, r.Earlier, s.Program.JSON, s.Commands, cpus)
 	}})
 }
 
 // exampleOn returns a function that starts a switch with an example and its own entries.
-func (r *suiteRun) exampleOn(example string, open func(name string) (engine.Port, error)) func(*hosts.Pair) (func(), error) {
+func (r *suiteRun) exampleOn(example string, cpus []int, open func(name string) (engine.Port, error)) func(*hosts.Pair) (func(), error) {
 	return func(p *hosts.Pair) (func(), error) {
 		subject, err := exampleSubject(example)
 		if err != nil {
 			return nil, err
 		}
 		builder := r.builder()
-		builder.Config.Mode = engine.Background
+		builder.Config.Mode, builder.Config.CPUs = engine.Background, cpus
 		if err := p.Switch.Do(func() (err error) {
 			builder.Config.Ports, err = openAll(hosts.Interfaces, open)
 			return err

@@ -46,6 +46,7 @@ func (p *Pair) Flood() (Flood, error) {
 // Rate returns the millions of frames a second that arrive, while so few are under way that none is lost.
 func (f Flood) Rate(duration time.Duration) (float64, error) {
 	const window = 256 // a veth's own ring
+	defer f.Pin()()
 	f.Begin()
 	start := time.Now()
 	for {

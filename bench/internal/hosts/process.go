@@ -11,8 +11,9 @@ import (
 	"path/filepath"
 )
 
-// RunBinary makes the device a `bmx run` of that binary with default flags, and waits until it routes.
-func (p *Pair) RunBinary(ctx context.Context, binary string, program, commands []byte) (stop func(), err error) {
+// RunBinary makes the device a `bmx run` of that binary with default flags, but for CPUs if there
+// are any, and waits until it routes.
+func (p *Pair) RunBinary(ctx context.Context, binary string, program, commands []byte, cpus []int) (stop func(), err error) {
 	folder, err := os.MkdirTemp("", "bmx-bench")
 	if err != nil {
 		return nil, err
@@ -20,6 +21,9 @@ func (p *Pair) RunBinary(ctx context.Context, binary string, program, commands [
 	in := func(name string) string { return filepath.Join(folder, name) }
 	process := exec.Command(binary, "run", "-i", "1@"+p.From.Port, "-i", "2@"+p.To.Port,
 		"--socket", in("socket"), "--commands", in("commands.txt"), in("program.json"))
+	for _, cpu := range cpus {
+		process.Args = append(process.Args, "--cpus", fmt.Sprint(cpu))
+	}
 	var output bytes.Buffer
 	process.Stdout, process.Stderr = &output, &output
 	if err = cmp.Or(os.WriteFile(in("program.json"), program, 0o600), os.WriteFile(in("commands.txt"), commands, 0o600)); err == nil {

@@ -79,9 +79,7 @@ func (t *Tester) Load(packets *traffic.List) { t.source.Load(traffic.Set{0: pack
 
 // Trial sends for that long at a rate in packets a second, or as fast as it can if that is 0.
 func (t *Tester) Trial(ctx context.Context, rate float64, duration time.Duration) (report.Trial, error) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	defer pin(t.CPUs)()
+	defer t.Pin()()
 	t.Begin()
 	t.counts.Asked = rate
 	lostBefore, start, forgiven := t.lostInSink(), time.Now(), 0
@@ -107,6 +105,16 @@ func (t *Tester) Trial(ctx context.Context, rate float64, duration time.Duration
 		return t.counts, t.refused
 	}
 	return t.counts, ctx.Err()
+}
+
+// Pin keeps the calling goroutine on the tester's CPUs until undo is called.
+func (t *Tester) Pin() (undo func()) {
+	runtime.LockOSThread()
+	unpin := pin(t.CPUs)
+	return func() {
+		unpin()
+		runtime.UnlockOSThread()
+	}
 }
 
 // Begin forgets the packets sent so far.
