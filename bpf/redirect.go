@@ -19,6 +19,9 @@ type Config struct {
 	Generic     bool // run in the kernel's receive path, not in the driver
 	MultiBuffer bool // accept packets that span several buffers
 	RestoreTags bool // put stripped VLAN tags back, where the kernel and the driver allow it
+	// SegmentSizes puts the size of a super-packet's segments before it, in generic mode. That takes BTF
+	// and CAP_PERFMON.
+	SegmentSizes bool
 }
 
 // Redirect is the program, attached to one interface.
@@ -26,6 +29,7 @@ type Redirect struct {
 	sockets, missed *ebpf.Map
 	link            link.Link
 	restoresTags    bool
+	tellsSizes      bool
 }
 
 // Attach attaches the program to an interface of the calling thread's network namespace. It never
@@ -86,6 +90,14 @@ func (r *Redirect) load(ifindex int, c Config) (program *ebpf.Program, err error
 			}
 		}
 	}
+	if c.SegmentSizes && c.Generic {
+		if layout, err := findSharedInfo(); err == nil {
+			if program, err := ebpf.NewProgram(spec(tellSegmentSize(layout))); err == nil {
+				r.tellsSizes = true
+				return program, nil
+			}
+		}
+	}
 	if program, err = ebpf.NewProgram(spec(nil)); err != nil {
 		return nil, brief("loading the XDP program", err)
 	}
@@ -136,6 +148,9 @@ func Inherit(fds []int) (*Redirect, error) {
 
 // RestoresTags reports whether the program puts stripped VLAN tags back.
 func (r *Redirect) RestoresTags() bool { return r.restoresTags }
+
+// TellsSegmentSizes reports whether the program does what Config.SegmentSizes asks for.
+func (r *Redirect) TellsSegmentSizes() bool { return r.tellsSizes }
 
 // Missed returns the number of packets dropped because their queue had no socket.
 func (r *Redirect) Missed() (n uint64, err error) {

@@ -13,10 +13,12 @@ func (p *Port) prepareXDP(b *binding, nic driver.NIC) (err error) {
 	stripped := p.keepFramesWhole(b)
 	b.redirect, err = bpf.Attach(s.Index, bpf.Config{
 		Queues: max(s.RxQueues, nic.MaxQueues), Generic: !m.Native, MultiBuffer: m.MultiBuffer, RestoreTags: stripped,
+		SegmentSizes: !s.Hardware(),
 	})
 	if err != nil {
 		return err
 	}
+	b.SegmentSizes = b.redirect.TellsSegmentSizes()
 	b.losesTags = stripped && !b.redirect.RestoresTags()
 
 	n := &b.Queues
@@ -54,7 +56,7 @@ func (p *Port) xdpConfig(b *binding, queue int) xsk.Config {
 		Finish: !p.options.Verbatim && (!s.Hardware() || !m.Native), // a wire carries nothing unfinished
 	}
 	if !m.Native {
-		c.CutAbove = s.MTU
+		c.CutAbove, c.SegmentSizes = s.MTU, b.SegmentSizes
 	}
 	return c
 }

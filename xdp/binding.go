@@ -37,6 +37,8 @@ type layout struct {
 	// MTUMatters says that another MTU may call for other sockets, or allow a faster mode.
 	MTUMatters bool     `json:"mtu_matters"`
 	TurnedOff  []string `json:"turned_off"` // features to turn on again
+	// SegmentSizes says that the XDP program puts the size of its segments before each packet.
+	SegmentSizes bool `json:"segment_sizes"`
 	// SteeredFrom is how many queues the NIC spread its flows over, or 0 if the port has not changed that.
 	SteeredFrom int `json:"steered_from"`
 }

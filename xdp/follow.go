@@ -55,7 +55,7 @@ func (p *Port) watch(ifindex int, overdue bool) {
 		}
 		overdue = overdue || changed
 		p.following.Lock()
-		if !p.frozen && (overdue || p.stale()) {
+		if !p.frozen && (overdue || p.stale() || p.losesSCTP()) {
 			overdue = false
 			p.follow()
 		}
@@ -97,7 +97,7 @@ func (p *Port) follow() {
 
 func (p *Port) adapt(now device.State) (err error) {
 	old := p.binding
-	if old != nil && !old.fits(now, p.options) {
+	if old != nil && (p.givesWayToSCTP(now) || !old.fits(now, p.options)) {
 		p.takeBinding()
 		p.publish(p.state)
 		p.wakeWorkers() // a worker asleep in poll holds the sockets open

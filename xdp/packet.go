@@ -46,6 +46,10 @@ func (p *Port) openPacketSockets(b *binding) error {
 			return err
 		}
 		b.sockets = append(b.sockets, socket)
+		// Not on a tap, whose guest would get one flow's packets and super-packets on different queues.
+		if p.excludesHost(b.state) && b.state.Kind == "veth" && index < b.state.TxQueues {
+			_ = socket.TakeShortcut(b.state.Index, index) // without it, small packets only cost more
+		}
 		if index == 0 && p.excludesHost(b.state) {
 			if err := socket.Exclude(b.state.Index); err != nil {
 				p.logf("this machine's network stack gets the port's packets too; keeping them from it takes Linux 6.6, CAP_NET_ADMIN and CAP_BPF (%v)", err)
@@ -53,6 +57,28 @@ func (p *Port) openPacketSockets(b *binding) error {
 		}
 	}
 	return nil
+}
+
+// losesSCTP reports, until givesWayToSCTP has dealt with it, that AF_PACKET has dropped SCTP super-packets.
+func (p *Port) losesSCTP() bool {
+	b := p.binding
+	return !p.sawSCTP && b != nil && !b.mode.XDP && b.sockets[0].(*tpacket.Socket).SawSCTP()
+}
+
+// givesWayToSCTP reports whether the port must change to AF_XDP, under which the peer cuts them itself.
+func (p *Port) givesWayToSCTP(s device.State) bool {
+	if !p.losesSCTP() {
+		return false
+	}
+	const cause, remedy = "AF_PACKET drops the peer's SCTP super-packets", "`ethtool -K PEER tx-sctp-segmentation off`"
+	p.sawSCTP = true
+	if s.Shaper != "" {
+		p.warnf("%s, and AF_XDP would bypass the qdisc: use %s", cause, remedy)
+		return false
+	}
+	p.warnf("%s, so the port changes to AF_XDP, which is slower for TCP; %s avoids that", cause, remedy)
+	p.options.Copy = true // see prefersPacket
+	return true
 }
 
 // adaptToShaping tells AF_PACKET sockets what the interface's qdiscs do now, and returns how many

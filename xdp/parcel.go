@@ -152,7 +152,7 @@ func (p *Port) unpack() error {
 	}
 	b := &binding{
 		layout: d.layout, mode: p.mode, promiscuous: p.inherited.take(1)[0],
-		state: device.State{Index: d.Index, Kind: d.Kind, MTU: d.MTU, RxQueues: d.FoundQueues, Program: d.Program, Shaper: d.Shaper},
+		state: device.State{Index: d.Index, Kind: d.Kind, MTU: d.MTU, RxQueues: d.FoundQueues, TxQueues: p.state.TxQueues, Program: d.Program, Shaper: d.Shaper},
 	}
 	if err := p.unpackInto(b, d); err != nil {
 		b.release()

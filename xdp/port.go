@@ -36,6 +36,7 @@ type Port struct {
 	lock      device.Lock
 	missed    loss.Gauge
 	lastError string
+	sawSCTP   bool // super-packets, which the port has told of
 	frozen    bool // a take-over is under way, so the port does not follow its interface
 	shared    bool // the interface is another process's to restore
 

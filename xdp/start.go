@@ -65,8 +65,9 @@ func (p *Port) awaitFreeInterface() (device.State, error) {
 func (p *Port) facts(s device.State) mode.Facts {
 	o := p.options
 	return mode.Facts{
-		OnlyXDP: o.IO == AFXDP, OnlyPacket: prefersPacket(s, o), Generic: o.Generic, ZeroCopy: !o.Copy,
-		Jumbo: s.Jumbo(), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0,
+		OnlyXDP: o.IO == AFXDP, OnlyPacket: prefersPacket(s, o), ZeroCopy: !o.Copy,
+		Generic: o.Generic || s.Kind == "tuntap", // only that mode can learn how to cut a guest's super-packets
+		Jumbo:   s.Jumbo(), Veth: s.Kind == "veth", Shaper: s.Shaper, Occupied: s.Program != 0,
 	}
 }
 
@@ -115,6 +116,9 @@ func (p *Port) describe(b *binding) {
 	}
 	if b.losesTags {
 		p.warnf("VLAN tags that the peer or the driver strips are lost in this mode: use AF_PACKET, or on a veth `ethtool -K PEER txvlan off`")
+	}
+	if b.mode.XDP && !b.mode.Native && !b.state.Hardware() && !b.SegmentSizes {
+		p.warnf("UDP super-packets are not cut in this mode, since that takes BTF and CAP_PERFMON: use AF_PACKET")
 	}
 	if address := p.device.Address(); address != "" && (b.mode.XDP || p.excludesHost(b.state)) {
 		p.warnf("it has the IP address %s, and this machine gets no packets on it while it is a port", address)

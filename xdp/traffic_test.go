@@ -123,7 +123,7 @@ func TestVLANTagsSurviveAPeerThatStripsThem(t *testing.T) {
 }
 
 func TestSegmentedUDPArrivesAsDatagrams(t *testing.T) {
-	for _, o := range []xdp.Options{{}, {IO: xdp.AFXDP}} {
+	for _, o := range modes {
 		l := lab.ForTest(t)
 		h := addHosts(t, l, 2, lab.Wire{})
 		startWire(t, l, 2, 1, o)
@@ -139,9 +139,11 @@ func TestSegmentedUDPArrivesAsDatagrams(t *testing.T) {
 		check(t, err)
 		check(t, conn.Control(func(fd uintptr) { check(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, 1000)) }))
 
-		data := frame(10_500, 0)
-		_, err = sender.Write(data)
-		check(t, err)
+		data := frame(11_100, 0)
+		for _, super := range [][]byte{data[:10_000], data[10_000:]} { // the second would fit the link uncut
+			_, err = sender.Write(super)
+			check(t, err)
+		}
 		deadline, _ := patience(t).Deadline()
 		check(t, receiver.SetDeadline(deadline))
 		for want := range slices.Chunk(data, 1000) {

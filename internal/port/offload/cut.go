@@ -44,7 +44,7 @@ func (c *Cutter) Start(h Header, frame []byte) bool {
 	var depth int
 	if h.Unfinished() {
 		depth = parseTo(frame, int(h.ChecksumStart), &c.template.layers)
-	} else { // a NIC joined it, and does not say where that header is
+	} else { // nothing says where that header is
 		depth = parse(frame, &c.template.layers)
 	}
 	return depth > 0 && c.template.findData(frame, depth) && c.begin(frame, int(h.SegmentSize))

@@ -4,24 +4,48 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/port/offload"
+	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
 
 // Descriptors returns what another process needs to Inherit the socket. They stay the socket's own.
-func (s *Socket) Descriptors() []int { return s.fds }
+func (s *Socket) Descriptors() []int {
+	fds := slices.Clone(s.fds)
+	if s.shortcut != nil {
+		fds = append(fds, s.shortcut.Descriptors()...)
+	}
+	if s.exclusion != nil {
+		fds = append(fds, s.exclusion.Descriptors()...)
+	}
+	return fds
+}
 
 // Inherit maps the rings of a socket that another process opened with the same Config. It owns the
 // descriptors, also if it fails. No worker may use the socket before Restore.
 func Inherit(c Config, fds []int) (*Socket, error) {
-	if len(fds) < 2 {
+	if len(fds) < 2 || len(fds)%2 != 0 {
 		closeAll(fds)
 		return nil, errors.New("an inherited AF_PACKET socket lacks a descriptor")
 	}
-	s := newSocket(c, fds)
-	if err := s.mapRings(); err != nil {
+	s := newSocket(c, fds[:2])
+	errs := []error{s.mapRings()}
+	for pair := range slices.Chunk(fds[2:], 2) {
+		var err error
+		if domain, _ := unix.GetsockoptInt(pair[0], unix.SOL_SOCKET, unix.SO_DOMAIN); domain == unix.AF_XDP {
+			s.shortcut, err = xsk.InheritShortcut([2]int(pair), c.Lost)
+		} else {
+			s.exclusion, err = bpf.InheritExclusion([2]int(pair))
+		}
+		errs = append(errs, err)
+	}
+	if err := errors.Join(errs...); err != nil {
 		s.Release()
-		return nil, fmt.Errorf("mapping the rings of an inherited AF_PACKET socket: %w", err)
+		return nil, fmt.Errorf("an inherited AF_PACKET socket: %w", err)
 	}
 	return s, nil
 }
@@ -50,5 +74,8 @@ func (s *Socket) Restore(data []byte) error {
 	}
 	s.next, s.tail, s.unsent, s.head, s.backlog.bytes = p.Next, p.Tail, p.Unsent, p.Head, p.BacklogBytes
 	s.cutter.Resume(p.Cutting)
+	if s.shortcut != nil {
+		s.shortcut.Restore()
+	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/internal/port/offload"
 	"github.com/bmx-switch/bmx/internal/port/ring"
+	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
 
 // The kernel looks for an offload.Header at txHeader in a transmit slot, and for the packet after it.
@@ -32,6 +33,7 @@ type Sender struct {
 	tail, unsent, head int
 	down               bool // the last system call found the link down
 	backlog            backlog
+	shortcut           *xsk.Shortcut // or nil
 	joiner             offload.Joiner
 }
 
@@ -43,50 +45,72 @@ func (s *Sender) Room(*packet.Cache) int {
 	s.lock.Lock()
 	defer s.lock.Unlock()
 	shaping := s.shaping.Load()
-	if s.head-s.tail > s.limit/2 || shaping.Rate != 0 {
+	if s.inUse() > s.limit/2 || shaping.Rate != 0 {
 		s.flush()
 	}
-	room := s.limit - (s.head - s.tail)
+	room := s.limit - s.inUse()
 	if shaping.Rate != 0 {
-		room = min(room, s.backlog.room(shaping, s.head-s.tail, sinceEpoch))
+		room = min(room, s.backlog.room(shaping, s.inUse(), sinceEpoch))
 	}
 	return max(0, room)
 }
 
+func (s *Sender) inUse() int { return s.unsent - s.tail + s.unsentPackets() }
+
+func (s *Sender) unsentPackets() int {
+	if s.shortcut == nil {
+		return s.head - s.unsent
+	}
+	return s.head - s.unsent + s.shortcut.Waiting()
+}
+
 // Send frees the packets. Runs of segments leave at once, as super-packets. The others are copied into
-// the ring, and leave at the next Flush.
+// a ring, and leave at the next Flush.
 func (s *Sender) Send(c *packet.Cache, pkts []packet.Packet, lost func(packet.Packet, drop.Reason)) {
 	s.lock.Lock()
 	shaping := s.shaping.Load()
-	for rest := pkts; len(rest) > 0; {
-		n, sent := 1, false
-		if offload.MayJoin(rest) && !shaping.Shaped { // a qdisc would count a super-packet as one
-			n, sent = s.sendJoined(rest)
+	single := 0 // where the packets start that are not sent yet
+	// A qdisc would count a super-packet as one, and let it pass as a burst.
+	for i := 0; i < len(pkts) && !shaping.Shaped; i++ {
+		if !offload.MayJoin(pkts[i:]) {
+			continue
 		}
-		for i := 0; i < n && !sent; i++ {
-			s.put(rest[i], shaping, lost)
+		if n, message := s.joiner.Join(pkts[i:]); n > 0 {
+			s.putSingles(pkts[single:i], shaping, lost)
+			single = i
+			if s.sendJoined(n, message) {
+				single += n
+			}
+			i += n - 1
 		}
-		rest = rest[n:]
 	}
+	s.putSingles(pkts[single:], shaping, lost)
 	s.lock.Unlock()
 	c.FreeAll(pkts)
 }
 
-// sendJoined tries to send the first n packets as one. Before Linux 6.2 that fails for UDP.
-func (s *Sender) sendJoined(pkts []packet.Packet) (n int, sent bool) {
-	n, message := s.joiner.Join(pkts)
-	if n == 0 {
-		return 1, false
-	}
+// sendJoined tries to send a super-packet of n segments. Before Linux 6.2 that fails for UDP.
+func (s *Sender) sendJoined(n int, message []unix.Iovec) (sent bool) {
 	s.flush() // so that it overtakes nothing
-	if s.unsent != s.head {
-		return n, false
+	if s.unsentPackets() != 0 {
+		return false
 	}
 	errno := ring.Write(s.superFD, message)
 	if errno == unix.ENOBUFS { // the device took it and dropped it, or some of its segments
 		s.lost.Add(loss.TxDropped, uint64(n))
 	}
-	return n, errno == 0 || errno == unix.ENOBUFS
+	return errno == 0 || errno == unix.ENOBUFS
+}
+
+// putSingles keeps the packets' order by using the shortcut only while the ring has nothing unsent,
+// and by flushing the shortcut first.
+func (s *Sender) putSingles(pkts []packet.Packet, shaping *Shaping, lost func(packet.Packet, drop.Reason)) {
+	if s.shortcut != nil && !shaping.Shaped && s.unsent == s.head {
+		pkts = pkts[s.shortcut.Put(pkts):]
+	}
+	for _, p := range pkts {
+		s.put(p, shaping, lost)
+	}
 }
 
 func (s *Sender) put(p packet.Packet, shaping *Shaping, lost func(packet.Packet, drop.Reason)) {
@@ -119,11 +143,14 @@ func (s *Sender) Flush(*packet.Cache) (pending bool) {
 	}
 	defer s.lock.Unlock()
 	s.flush()
-	return s.unsent != s.head && !s.down
+	return s.unsentPackets() != 0 && !s.down
 }
 
 func (s *Sender) flush() {
-	for s.unsent != s.head {
+	if s.shortcut != nil {
+		s.down = s.shortcut.Flush()
+	}
+	for s.unsent != s.head && s.unsentPackets() == s.head-s.unsent {
 		errno := ring.WakeSend(s.fd)
 		s.skipSent()
 		s.down = errno == unix.ENETDOWN || errno == unix.ENXIO

@@ -20,6 +20,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/internal/port/offload"
 	"github.com/bmx-switch/bmx/internal/port/ring"
+	"github.com/bmx-switch/bmx/xdp/internal/xsk"
 )
 
 // Config describes a socket.
@@ -41,8 +42,9 @@ type Socket struct {
 	_ [64]byte // the two halves may be on different cores
 	Sender
 
-	fds     []int // the socket with the rings, the one without, and perhaps the link that Exclude made
-	mapping []byte
+	fds       []int          // the socket with the rings, and the one without
+	exclusion *bpf.Exclusion // or nil
+	mapping   []byte
 }
 
 // slots is a ring. Each slot starts with a tpacket2_hdr, whose status says who owns the slot. The
@@ -160,11 +162,17 @@ func growBuffer(fd, forced, limited, size int) {
 
 // Exclude keeps the interface's packets from this machine's own network stack, as AF_XDP does, until
 // the socket is closed.
-func (s *Socket) Exclude(ifindex int) error {
-	fd, err := bpf.DropAfterCapture(ifindex)
-	if err == nil {
-		s.fds = append(s.fds, fd)
-	}
+func (s *Socket) Exclude(ifindex int) (err error) {
+	s.exclusion, err = bpf.Exclude(ifindex)
+	return err
+}
+
+// SawSCTP reports whether the kernel has dropped an SCTP super-packet. It knows only after Exclude.
+func (s *Socket) SawSCTP() bool { return s.exclusion != nil && s.exclusion.SawSCTP() }
+
+// TakeShortcut makes single packets leave through an xsk.Shortcut, for as long as the link is not shaped.
+func (s *Socket) TakeShortcut(ifindex, queue int) (err error) {
+	s.shortcut, err = xsk.OpenShortcut(ifindex, queue, s.Sender.lost)
 	return err
 }
 
@@ -188,7 +196,7 @@ func (s *Socket) Close() {
 		s.Receiver.lost.Add(loss.Closed, uint64(status(s.rx.at(i)).Load()&unix.TP_STATUS_USER))
 	}
 	s.skipSent()
-	s.Sender.lost.Add(loss.TxDropped, uint64(s.head-s.unsent))
+	s.Sender.lost.Add(loss.TxDropped, uint64(s.unsentPackets()))
 	s.Release()
 }
 
@@ -196,6 +204,12 @@ func (s *Socket) Close() {
 func (s *Socket) Release() {
 	if s.mapping != nil {
 		_ = unix.Munmap(s.mapping) // fails only for a range that is not mapped
+	}
+	if s.exclusion != nil {
+		s.exclusion.Close()
+	}
+	if s.shortcut != nil {
+		s.shortcut.Release()
 	}
 	closeAll(s.fds)
 }

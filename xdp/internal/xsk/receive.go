@@ -1,8 +1,11 @@
 package xsk
 
 import (
+	"encoding/binary"
+
 	"golang.org/x/sys/unix"
 
+	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 	"github.com/bmx-switch/bmx/internal/port/offload"
@@ -118,8 +121,14 @@ func (r *Receiver) gather(c *packet.Cache, dst []packet.Packet) int {
 
 // admit does for one packet what its sender left to the hardware.
 func (r *Receiver) admit(c *packet.Cache, p packet.Packet, dst []packet.Packet) int {
+	segmentSize := 0
+	if r.SegmentSizes {
+		segmentSize = int(binary.NativeEndian.Uint32(p.Bytes()))
+		p.Addr, p.Len = p.Addr+bpf.SegmentSizeBytes, p.Len-bpf.SegmentSizeBytes
+	}
 	if r.Finish {
-		if r.CutAbove != 0 && r.cutter.StartAbove(p.Bytes(), r.CutAbove) {
+		if segmentSize != 0 && r.cutter.Start(offload.Header{SegmentSize: uint16(segmentSize)}, p.Bytes()) ||
+			r.CutAbove != 0 && r.cutter.StartAbove(p.Bytes(), r.CutAbove) {
 			r.oversized = p
 			return r.cut(c, dst)
 		}

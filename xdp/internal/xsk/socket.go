@@ -29,6 +29,7 @@ type Config struct {
 	SharedTx       bool // several workers transmit
 	Finish         bool // finish unfinished checksums
 	CutAbove       int  // with Finish: cut unsegmented TCP packets to this MTU, unless it is 0
+	SegmentSizes   bool // with CutAbove: the XDP program tells the size of the segments, so none is guessed
 	Lost           *loss.Counts
 }
 
@@ -93,10 +94,7 @@ func (s *Socket) setUp() error {
 	if err := s.bind(); err != nil {
 		return err
 	}
-	// Both only save system calls in copy mode, and Linux has the first from 6.17.
-	const maxTxBudget = 9
-	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, maxTxBudget, s.config.TxEntries)
-	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, s.config.TxFrames*packet.ChunkSize)
+	saveSystemCalls(s.fd, s.config.TxEntries, s.config.TxFrames)
 	if !s.config.BusyPoll {
 		return nil
 	}
@@ -109,6 +107,13 @@ func (s *Socket) setUp() error {
 		return fmt.Errorf("turning busy polling on: %w", err)
 	}
 	return nil
+}
+
+// saveSystemCalls lets one call in copy mode send a whole ring. Linux has the first option from 6.17.
+func saveSystemCalls(fd, entries, frames int) {
+	const maxTxBudget = 9
+	_ = unix.SetsockoptInt(fd, unix.SOL_XDP, maxTxBudget, entries)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, frames*packet.ChunkSize)
 }
 
 func powerOfTwo(atLeast int) int { return 1 << bits.Len(uint(atLeast-1)) }
