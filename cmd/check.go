@@ -2,10 +2,13 @@ package cmd
 
 import (
 	"fmt"
+	"io"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/bmx-switch/bmx/cmd/internal/outline"
+	"github.com/bmx-switch/bmx/ctl"
+	"github.com/bmx-switch/bmx/engine"
 	"github.com/bmx-switch/bmx/internal/printable"
 )
 
@@ -18,6 +21,8 @@ func checkCommand(env *environment) *cli.Command {
 			&cli.BoolFlag{Name: "dot", DisableDefaultText: true, Usage: "draw the parsers and the controls instead, for Graphviz"},
 			&cli.StringFlag{Name: "dump", Usage: "print the compiled program instead, as `FORM`: ir, or asm for its machine code"},
 			&cli.StringFlag{Name: "after", Usage: "with --dump ir, print the program after each run of `PASS`, or after lower"},
+			&cli.StringFlag{Name: "commands", TakesFile: true,
+				Usage: "run the commands in `FILE` first; --dump asm then prints the code that is specialised for those entries"},
 		}, behaviourFlags(1)...),
 		Action: env.check,
 	}
@@ -40,6 +45,9 @@ func (env *environment) check(c *cli.Context) error {
 		return err
 	}
 	defer sw.Close()
+	if err := env.fillTables(c, sw); err != nil {
+		return err
+	}
 	p := sw.Program().Instance().Program
 	switch {
 	case c.Bool("dot"):
@@ -58,4 +66,17 @@ func dumpError(c *cli.Context, err error) error {
 		return nil
 	}
 	return usageError(c, "--dump: %v", err)
+}
+
+// fillTables follows --commands, and has the program compiled for the entries as a first packet would.
+func (env *environment) fillTables(c *cli.Context, sw *engine.Switch) error {
+	return withFile(c, "commands", func(path string, file io.Reader) error {
+		api := ctl.New(sw, ctl.Config{})
+		defer api.Close()
+		if err := env.commandFile(c, env.log).run(api, path, file); err != nil {
+			return err
+		}
+		_, err := sw.Inject()
+		return err
+	})
 }

@@ -27,6 +27,7 @@ func (s *Switch) Inject(frames ...Frame) ([]Frame, error) {
 	if s.view.Load().closed {
 		return nil, errSwitchClosed
 	}
+	s.tune()
 	w := s.workers[0]
 	for batch := range slices.Chunk(frames, lane.Width) {
 		w.enter()

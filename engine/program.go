@@ -23,6 +23,7 @@ type Program struct {
 	architecture Architecture
 	instance     *state.Instance
 	fast         *compilation
+	tunable      *jit.Code                   // fast's, which outlasts release
 	traced       atomic.Pointer[compilation] // compiled when first needed
 	serial       uint32                      // above 0; the tag of its queued packets that have no metadata
 	used         bool                        // swapped in or discarded; under owner.mu
@@ -81,6 +82,7 @@ func (s *Switch) Prepare(model *program.Program) (*Program, error) {
 	if p.fast, err = p.compile(false); err != nil {
 		return nil, err
 	}
+	p.tunable = p.fast.code
 	return p, nil
 }
 
@@ -90,6 +92,7 @@ func (p *Program) compile(traced bool) (*compilation, error) {
 	options := jit.Options{
 		Pool: s.pool, Seed: c.Seed, LegacyStacks: c.LegacyStacks, Skip: c.SkipPasses, Log: c.Log,
 		Trace: traced, Profile: c.Profile && !traced, Backend: c.Backend, PerfMap: c.PerfMap,
+		Background: c.Mode == Background,
 	}
 	var err error
 	v.code, err = jit.Compile(p.instance, options, func(b *jit.Builder) error { return v.build(b, p.architecture, s.tm.Queues()) })
@@ -234,4 +237,12 @@ func (p *Program) Profile() []jit.Section {
 		return nil
 	}
 	return p.fast.code.Profile()
+}
+
+// tune is for a switch whose caller drives the workers. It compiles the program for its tables' contents
+// between two rounds, where a switch in the background does so on a goroutine of its own.
+func (s *Switch) tune() {
+	if p := s.view.Load().program; p != nil {
+		p.tunable.Tune()
+	}
 }

@@ -56,7 +56,11 @@ type outcome struct {
 // Step runs one round of a worker of a Stepped switch, and reports whether it moved any packet.
 // Different goroutines may step different workers.
 func (s *Switch) Step(worker int) (busy bool) {
-	return s.config.Mode == Stepped && s.workers[worker].round().moved
+	if s.config.Mode != Stepped {
+		return false
+	}
+	s.tune()
+	return s.workers[worker].round().moved
 }
 
 // enter starts a round, unless the switch has closed or is paused.

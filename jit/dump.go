@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/jit/internal/pass"
+	"github.com/bmx-switch/bmx/jit/internal/rodata"
+	"github.com/bmx-switch/bmx/jit/internal/specialize"
 )
 
 // lowered names, for WriteIR, the program before any pass.
@@ -23,8 +26,11 @@ func (c *Code) WriteIR(w io.Writer, after string) error {
 	if names := append([]string{lowered}, Passes()...); !slices.Contains(names, after) {
 		return fmt.Errorf("there is no pass %q; name one of %s", after, strings.Join(names, ", "))
 	}
-	if slices.Contains(c.options.Skip, after) {
+	if slices.Contains(c.options.Skip, after) || after == specializing && c.native == nil {
 		return fmt.Errorf("the pass %s does not run with the back end %s", after, c.options.Backend)
+	}
+	if after == specializing {
+		return c.writeSpecialized(w)
 	}
 	u, err := lowerAll(c.instance, c.options, c.define)
 	if err != nil {
@@ -41,6 +47,25 @@ func (c *Code) WriteIR(w io.Writer, after string) error {
 		}
 	}
 	_, err = io.WriteString(w, out.String())
+	return err
+}
+
+// writeSpecialized lists the stages that have tables, as they would be compiled now.
+func (c *Code) writeSpecialized(w io.Writer) error {
+	units, tables := c.specialize(specialize.Glance, new(rodata.Pool))
+	var out strings.Builder
+	fmt.Fprintf(&out, "; after %s\n", specializing)
+	for _, spec := range c.instance.Program.Tables {
+		if t := tables[spec]; t != nil {
+			fmt.Fprintf(&out, "; table %s: %s\n", printable.String(spec.Name), t.Method)
+		}
+	}
+	for _, u := range units {
+		if u != nil {
+			out.WriteString(u.String())
+		}
+	}
+	_, err := io.WriteString(w, out.String())
 	return err
 }
 

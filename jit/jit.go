@@ -26,6 +26,7 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/lower"
 	"github.com/bmx-switch/bmx/jit/internal/native"
 	"github.com/bmx-switch/bmx/jit/internal/pass"
+	"github.com/bmx-switch/bmx/jit/internal/specialize"
 )
 
 // Options are the choices of one compilation.
@@ -37,6 +38,9 @@ type Options struct {
 	Profile      bool         // measure each parser, table and deparser
 	Skip         []string     // passes to leave out
 	Backend      Backend
+	// Background has the program compiled again for its tables' contents, on a goroutine of its own.
+	// Without it, that happens only in Tune.
+	Background bool
 	// PerfMap, if not nil, gets a line that names each piece of machine code, as perf reads them from
 	// /tmp/perf-PID.map. Any goroutine may write whole lines to it.
 	PerfMap io.Writer
@@ -51,7 +55,8 @@ type Code struct {
 	define   func(*Builder) error
 	plan     *layout.Plan
 	backend  backend.Code
-	native   *native.Code // the same, or nil for closures
+	native   *native.Code      // the same, or nil for closures
+	tuner    *specialize.Tuner // or nil
 	profile  []atomic.Int64
 
 	records    []byte // a record for each frame, touched only when its packet is parked
@@ -62,7 +67,7 @@ type Code struct {
 const keyless = "keyless"
 
 // Passes returns the names that Options.Skip takes.
-func Passes() []string { return append([]string{keyless}, pass.Names()...) }
+func Passes() []string { return slices.Concat([]string{keyless}, pass.Names(), []string{specializing}) }
 
 // Compile compiles a program, with the way through it that define describes.
 func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Code, error) {
@@ -90,6 +95,9 @@ func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Cod
 	}
 	if o.Pool != nil {
 		err = c.mapRecords()
+	}
+	if err == nil {
+		c.startTuning()
 	}
 	return c, err
 }
@@ -133,6 +141,9 @@ func (c *Code) mapRecords() (err error) {
 
 // Close frees what parked packets used. No batch of the code may run afterwards.
 func (c *Code) Close() {
+	if c.tuner != nil {
+		c.tuner.Stop()
+	}
 	if c.records != nil {
 		_ = unix.Munmap(c.records) // it fails only for memory that is not mapped
 		c.records = nil

@@ -14,8 +14,9 @@ type Profile struct {
 	Spec *program.Profile
 
 	owner
-	actions actionSet
-	base    atomic.Uint64 // the arena's, for readers
+	actions   actionSet
+	base      atomic.Uint64 // the arena's, for readers
+	published atomic.Uint64 // counts updates
 
 	mu          sync.Mutex // guards the rest
 	arena       *memory.Arena
@@ -25,6 +26,7 @@ type Profile struct {
 	memberSlots slots
 	groupSlots  slots
 	updates     int
+	watches     watches
 }
 
 type member struct {
@@ -71,6 +73,8 @@ func (p *Profile) publish() {
 	if base := p.arena.Base(); base != p.base.Load() {
 		p.base.Store(base)
 	}
+	p.published.Add(1)
+	p.watches.tell()
 	p.arena.Commit()
 }
 

@@ -36,11 +36,13 @@ type Table struct {
 	counter *extern.Counter
 	meter   *extern.Meter
 
-	view    atomic.Pointer[view]
-	lastAdd atomic.Uint64 // an rcu.Stamp
+	view      atomic.Pointer[view]
+	published atomic.Uint64 // counts updates
+	lastAdd   atomic.Uint64 // an rcu.Stamp
 
 	mu sync.Mutex // guards the rest, and is taken before the profile's
 	*contents
+	watches    watches
 	initial    uint64    // for an indirect table, the selection that runs the program's default action
 	changed    bool      // the default is not the program's
 	lastDelete rcu.Stamp // batches from before it may still count in a freed slot
@@ -131,6 +133,8 @@ func (t *Table) publish() {
 		t.view.Store(&view{v.base, v.miss, v.finder})
 		t.lastAdd.Store(uint64(t.config.RCU.Stamp())) // a batch with the old view has the old default
 	}
+	t.published.Add(1)
+	t.watches.tell()
 	t.arena.Commit()
 }
 

@@ -32,7 +32,7 @@ func TestEveryCaseGivesBmv2sResults(t *testing.T) {
 			}
 			for _, backend := range backends() {
 				check := func(name string, batch int, skip ...string) {
-					test := stf.Test{Open: setting{backend, skip}.opener(t, path), Batch: batch}
+					test := stf.Test{Open: setting{backend: backend, skip: skip}.opener(t, path), Batch: batch}
 					if got := failures(t, test, string(script)); got != "" {
 						t.Errorf("%s, %s:\n%s", backend, name, got)
 					}

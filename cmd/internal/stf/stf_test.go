@@ -25,10 +25,11 @@ const (
 type setting struct {
 	backend jit.Backend
 	skip    []string
+	clock   func() int64
 }
 
 // reference is the plainest way.
-var reference = setting{jit.Closures, jit.Passes()}
+var reference = setting{backend: jit.Closures, skip: jit.Passes()}
 
 // backends returns those that can run here.
 func backends() []jit.Backend {
@@ -58,6 +59,7 @@ func (s setting) open(p *program.Program) (*engine.Switch, error) {
 		PriorityQueues: 8,
 		Backend:        s.backend,
 		SkipPasses:     s.skip,
+		Clock:          s.clock,
 	})
 	if err != nil {
 		return nil, err

@@ -54,10 +54,7 @@ func (c *Code) NewMachine(config backend.Config) backend.Machine {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.machines = append(c.machines, x)
-	for _, s := range c.general {
-		x.bind(s)
-	}
-	x.use(c.general)
+	x.use(c.current)
 	return x
 }
 
@@ -95,7 +92,7 @@ func (x *machine) findArrays(worker int) {
 
 // bind makes the machine's steps for a stage, unless it has them.
 func (x *machine) bind(s *stage) {
-	if s == nil || s.bound[x] != nil {
+	if s.bound[x] != nil {
 		return
 	}
 	b := &boundStage{stage: s, waiting: unsafe.Slice(x.word(-8*len(s.calls)), len(s.calls))}
@@ -132,10 +129,11 @@ func (x *machine) operands(c *call) (columns []*lane.Column) {
 	return columns
 }
 
-// use switches to other stages. A machine that is newer than they are keeps the general ones.
+
 func (x *machine) use(stages []*stage) {
 	for i, s := range stages {
-		if s != nil && s.bound[x] != nil {
+		if s != nil {
+			x.bind(s)
 			x.stages[i].Store(s.bound[x])
 		}
 	}

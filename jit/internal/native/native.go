@@ -117,13 +117,6 @@ func (c *Code) Compile(units []*ir.Unit, data *rodata.Pool) (*Version, error) {
 			v.stages[i] = s
 		}
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, x := range c.machines {
-		for _, s := range v.stages {
-			x.bind(s)
-		}
-	}
 	return v, nil
 }
 
