@@ -29,7 +29,7 @@ func (c *Code) WriteIR(w io.Writer, after string) error {
 	if slices.Contains(c.options.Skip, after) || after == specializing && c.native == nil {
 		return fmt.Errorf("the pass %s does not run with the back end %s", after, c.options.Backend)
 	}
-	if after == specializing {
+	if after == specializing || after != lowered && after != keyless && !slices.Contains(pass.Whole, after) {
 		return c.writeSpecialized(w)
 	}
 	u, err := lowerAll(c.instance, c.options, c.define)

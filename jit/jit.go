@@ -113,13 +113,17 @@ func (o *Options) complete() (err error) {
 	}
 	o.Backend, _, err = o.Backend.Resolve()
 	if o.Backend == Native {
-		o.Skip = append(slices.Clip(o.Skip), pass.Flags)
+		o.Skip = slices.Concat(o.Skip, pass.ForClosures)
+	} else {
+		o.Skip = slices.Concat(o.Skip, pass.ForMachineCode)
 	}
 	return err
 }
 
 func lowerAll(inst *state.Instance, o Options, define func(*Builder) error) (*ir.Unit, error) {
-	b := newBuilder(inst, lower.Options{LegacyStacks: o.LegacyStacks, Trace: o.Trace, CallKeyless: !slices.Contains(o.Skip, keyless)})
+	b := newBuilder(inst, lower.Options{
+		LegacyStacks: o.LegacyStacks, Trace: o.Trace, CallKeyless: !slices.Contains(o.Skip, keyless), Unroll: o.Backend == Native,
+	})
 	return b.l.Unit, lower.Catch(func() error {
 		if err := define(b); err != nil {
 			return err

@@ -55,7 +55,7 @@ func (c *Code) specialize(snapshot func(*table.Table) *table.Snapshot, data *rod
 		if _, tried := tables[spec]; !tried {
 			tables[spec] = nil
 			if s := snapshot(c.instance.Tables[spec.Index]); s != nil {
-				tables[spec] = specialize.NewTable(s, data)
+				tables[spec] = specialize.NewTable(spec, s, data)
 			}
 		}
 		return tables[spec]

@@ -12,7 +12,8 @@ import (
 
 func (t *Table) makeDirect() (err error) {
 	if t.Spec.Counted {
-		if t.counter, err = extern.NewCounter(t.size, t.config.RCU); err != nil {
+		// The last is for the misses of code that counts without asking whether a packet hit.
+		if t.counter, err = extern.NewCounter(t.size+1, t.config.RCU); err != nil {
 			return err
 		}
 	}

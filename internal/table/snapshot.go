@@ -11,8 +11,8 @@ import (
 
 // Snapshot is a copy of all that decides what a table gives a packet, for code that is compiled for it.
 type Snapshot struct {
-	Rules   []Rule // the first that matches wins
-	Default Outcome
+	Rules   []Rule     // the first that matches wins
+	Default Outcome    // its slot is a spare one of the direct counter
 	Members [][]uint64 // the bodies of the profile's records that outcomes name
 }
 
@@ -102,6 +102,9 @@ func (t *Table) Snapshot(limit int, w Watcher) *Snapshot {
 		rules = append(rules, ranked{Rule{slices.Clone(r.Value), slices.Clone(r.Mask), t.rangesOf(r), s.outcome(t.record(slot))}, r.Rank})
 	}
 	s.copy.Default = s.outcome(t.miss)
+	if t.counter != nil {
+		s.copy.Default.Body[0] |= uint64(t.size) << tagSlotShift
+	}
 	if s.room < 0 {
 		return nil
 	}

@@ -10,6 +10,7 @@ type Var struct {
 	Name  string
 	Width int
 	Temp  bool // it is set once, just before it is used
+	Stays bool // it is computed where it is set, which keeps few values in registers
 	Input bool // the caller fills it before a stage runs
 }
 

@@ -102,7 +102,7 @@ func withConst(op Op, a *Expr, k uint64) *Expr {
 		return a
 	case op == Lt && k > a.Ones:
 		return NewConst(1)
-	case op == Eq && k&^a.Ones != 0:
+	case op == Lt && a.Op == Add && a.B.Op == Const && a.B.K >= k && a.Ones>>63 == 0, op == Eq && k&^a.Ones != 0:
 		return NewConst(0)
 	case op == Eq && a.Op == Mux && a.B.Op == Const && a.C.Op == Const:
 		return NewMux(a.A, BinaryK(Eq, a.B, k), BinaryK(Eq, a.C, k))
@@ -115,6 +115,12 @@ func withConst(op Op, a *Expr, k uint64) *Expr {
 func masked(a *Expr, k uint64) *Expr {
 	if a.Ones&^k == 0 {
 		return a
+	}
+	if a.Op == Or && a.B.Ones&k == 0 {
+		return BinaryK(And, a.A, k)
+	}
+	if a.Op == Or && a.A.Ones&k == 0 {
+		return BinaryK(And, a.B, k)
 	}
 	n := bits.Len64(k)
 	if a.Op == Load && k == LowBits(n) {

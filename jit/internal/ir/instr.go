@@ -40,7 +40,7 @@ const (
 	Resolve   // Data: *program.Table; Args: record, then any hash; Outs: the member's record
 	Account   // Data: *program.Table; Args: record, length; Outs: the direct meter's colour
 	WriteCell // Data: *program.Register; Args: the index, then the value
-	Count     // Data: *program.Counter; Args: index, length
+	Count     // Data: *program.Counter, or the *program.Table of a direct one; Args: index, length
 	Meter     // Data: *program.Meter; Args: index, length; Outs: colour
 	Digest    // Data: *program.FieldList; Args: its elements
 	Log       // Data: *Format; Args: its numbers
@@ -176,4 +176,34 @@ type Function struct {
 	Bind func(args, outs []*lane.Column) func(lane.Mask, lane.List)
 	// Shares names state that it shares between packets, or is empty.
 	Shares string
+}
+
+// EachHeader visits the headers that the instruction uses, and says whether it changes them.
+func (in *Instr) EachHeader(visit func(h *program.Header, changes bool)) {
+	each := func(changes bool, headers ...*program.Header) {
+		for _, h := range headers {
+			if h != nil {
+				visit(h, changes)
+			}
+		}
+	}
+	each(in.Changes(in.At.Header), in.At.Header)
+	for _, arg := range in.Args {
+		arg.Walk(func(e *Expr) { each(false, e.At.Header) })
+	}
+	switch data := in.Data.(type) {
+	case *program.Header:
+		each(false, data)
+	case *program.Deparser:
+		each(false, data.Order...)
+	case *Message:
+		for _, part := range data.Parts {
+			each(false, part.Header)
+		}
+	case *StackShift:
+		each(true, data.Stack.Headers...)
+		for _, u := range data.Stack.Unions {
+			each(true, u.Members...)
+		}
+	}
 }

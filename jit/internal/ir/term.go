@@ -35,7 +35,7 @@ func Terms(x *Expr) (terms []Term, k uint64) {
 		case x.Op == Load:
 			terms = addLoad(terms, Term{x, rot - (64 - x.At.Off%8 - x.At.Width), mask})
 		case !IsPacked(x) || IsTest(x):
-			terms = append(terms, Term{x, rot, mask})
+			terms = addWord(terms, Term{x, rot, mask})
 		case x.Op == Or:
 			split(x.A, rot, mask)
 			split(x.B, rot, mask)
@@ -51,6 +51,17 @@ func Terms(x *Expr) (terms []Term, k uint64) {
 	}
 	split(x, 0, ^uint64(0))
 	return terms, k
+}
+
+// addWord joins the slices of a word that end up side by side again.
+func addWord(terms []Term, t Term) []Term {
+	for i, other := range terms {
+		if (other.Rot-t.Rot)%64 == 0 && Equal(other.Source, t.Source) {
+			terms[i].Mask |= t.Mask
+			return terms
+		}
+	}
+	return append(terms, t)
 }
 
 // addLoad merges a load into one that can fetch its bits too: fields that are neighbours in the

@@ -63,26 +63,9 @@ func (p *Plan) findHeaders(blocks []*ir.Block) {
 	var used []*program.Header
 	for _, b := range blocks {
 		for _, in := range b.All() {
-			used = append(used, in.At.Header)
-			for _, arg := range in.Args {
-				arg.Walk(func(e *ir.Expr) { used = append(used, e.At.Header) })
-			}
-			switch data := in.Data.(type) {
-			case *program.Header:
-				used = append(used, data)
-			case *program.Deparser:
-				if !slices.Contains(p.Deparsers, data) {
-					p.Deparsers = append(p.Deparsers, data)
-				}
-			case *ir.Message:
-				for _, part := range data.Parts {
-					used = append(used, part.Header)
-				}
-			case *ir.StackShift:
-				used = append(used, data.Stack.Headers...)
-				for _, u := range data.Stack.Unions {
-					used = append(used, u.Members...)
-				}
+			in.EachHeader(func(h *program.Header, _ bool) { used = append(used, h) })
+			if d, ok := in.Data.(*program.Deparser); ok && !slices.Contains(p.Deparsers, d) {
+				p.Deparsers = append(p.Deparsers, d)
 			}
 		}
 	}
@@ -90,7 +73,7 @@ func (p *Plan) findHeaders(blocks []*ir.Block) {
 		used = append(slices.Clone(d.Order), used...)
 	}
 	for _, h := range used {
-		if _, listed := p.Slot[h]; h != nil && !listed {
+		if _, listed := p.Slot[h]; !listed {
 			p.Slot[h], p.Headers = len(p.Headers), append(p.Headers, h)
 		}
 	}

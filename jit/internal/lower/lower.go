@@ -19,6 +19,7 @@ type Options struct {
 	LegacyStacks bool
 	Trace        bool
 	CallKeyless  bool // see keyless.go
+	Unroll       bool // see states.go
 }
 
 // Lowerer appends IR to its current block. Its methods report a fault by panicking with a Fault,

@@ -6,14 +6,16 @@ import (
 )
 
 const (
-	maxCopies = 3  // of a state, besides the one for any offset
-	anyOffset = -1 // the offset differs from packet to packet
+	maxCopies   = 3  // of a state, besides the one for any offset
+	maxUnrolled = 6  // the same, where code for one packet runs them
+	anyOffset   = -1 // the offset differs from packet to packet
 )
 
 // stateCopies gives a parser state a copy for each of the first few offsets at which it is entered.
 // The cursor is a constant there, which makes extraction and its length check free.
 type stateCopies struct {
 	unit   *ir.Unit
+	unroll bool // loops get copies too, which would only split the batches of closures
 	heads  map[*program.State]bool
 	copies map[*program.State][]*stateCopy
 	all    []*stateCopy
@@ -27,7 +29,10 @@ type stateCopy struct {
 
 // at returns the copy for a state that is entered at an offset.
 func (sc *stateCopies) at(s *program.State, offset int) *stateCopy {
-	if sc.heads[s] {
+	most := maxCopies
+	if sc.unroll {
+		most = maxUnrolled
+	} else if sc.heads[s] {
 		offset = anyOffset
 	}
 	for _, c := range sc.copies[s] {
@@ -35,7 +40,7 @@ func (sc *stateCopies) at(s *program.State, offset int) *stateCopy {
 			return c
 		}
 	}
-	if offset != anyOffset && len(sc.copies[s]) >= maxCopies {
+	if offset != anyOffset && len(sc.copies[s]) >= most {
 		return sc.at(s, anyOffset)
 	}
 	c := &stateCopy{s, offset, sc.unit.NewBlock()}

@@ -1,6 +1,8 @@
 package native
 
 import (
+	"slices"
+
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
@@ -11,15 +13,25 @@ import (
 // copied whether it is valid or not, but only a valid one moves the start of the packet, so there is no
 // branch to mispredict. A packet that might run out of headroom jumps to cramped, with its row intact.
 func (g *generator) deparse(in *ir.Instr, cramped lir.Label) {
-	payload, floor := g.value(in.Args[0]), g.scratch(1)
+	payload, groups := g.value(in.Args[0]), g.groups(in.Data.(*program.Deparser))
 	frame := g.Load(lir.Address{Base: g.State, Index: g.Lane, Scale: 4, Offset: int64(framesOffset)}, 4)
-	g.Store(floor, 8, g.Load(lir.Address{Base: g.Load(g.inState(frameStartsOffset), 8), Index: frame, Scale: 8}, 8))
+	frameStart := g.Load(lir.Address{Base: g.Load(g.inState(frameStartsOffset), 8), Index: frame, Scale: 8}, 8)
 	g.Do(lir.Value{Op: lir.Advance, Args: []*lir.Value{payload}})
-	needRoom := func(bytes *lir.Value) {
-		lowest := g.Binary(lir.Sub, g.Data, bytes, all)
-		g.JumpIf(lir.Condition{Relation: lir.Below, A: lowest, B: g.Load(floor, 8)}, cramped)
+	checkRoom := func(bytes, frameStart *lir.Value) {
+		g.JumpIf(lir.Condition{Relation: lir.Below, A: g.Binary(lir.Sub, g.Data, bytes, all), B: frameStart}, cramped)
 	}
-	groups := g.groups(in.Data.(*program.Deparser))
+	most := lir.Overrun
+	for _, group := range groups {
+		most += group.bytes + group.headers[0].maxExtra
+	}
+	needRoom := func(*lir.Value) {}
+	if most <= packet.Headroom { // one check does for all, and a packet as it was received passes it
+		checkRoom(g.Const(uint64(most)), frameStart)
+	} else {
+		saved := g.scratch(1)
+		g.Store(saved, 8, frameStart)
+		needRoom = func(bytes *lir.Value) { checkRoom(bytes, g.Load(saved, 8)) }
+	}
 	for _, group := range groups {
 		done := g.NewLabel()
 		if len(groups) > 2 || !group.headers[0].hasSizeAsMark() {
@@ -75,12 +87,12 @@ func (g *generator) groups(d *program.Deparser) (groups []*headerGroup) {
 }
 
 func (g *generator) skipIfInvalid(group *headerGroup, to lir.Label) {
+	if slices.ContainsFunc(group.headers, func(s *slot) bool { return g.valid.has(s.index) }) {
+		return
+	}
 	// One load for each byte, since a wider one would wait for any that has just been written.
 	var marks *lir.Value
 	for _, s := range group.headers {
-		if g.valid.has(s.index) {
-			return
-		}
 		mark := g.Load(g.inRow(s.valid), 1)
 		if marks != nil {
 			mark = g.Binary(lir.Or, marks, mark, all)

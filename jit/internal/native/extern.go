@@ -56,6 +56,10 @@ func (g *generator) addPacket(at lir.Address, length *ir.Expr) {
 }
 
 func (g *generator) count(in *ir.Instr) {
+	if t, ok := in.Data.(*program.Table); ok {
+		g.addPacket(g.element(g.code.fixed.tables+8*t.Index, all, 2, g.value(in.Args[0])), in.Args[1])
+		return
+	}
 	c := in.Data.(*program.Counter)
 	g.addPacket(g.element(g.code.fixed.counters+8*c.Index, uint64(c.Size), 2, g.value(in.Args[0])), in.Args[1])
 }

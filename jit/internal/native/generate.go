@@ -52,6 +52,8 @@ type known struct {
 	vars    map[*ir.Var]*lir.Value
 	headers map[*program.Header]lir.Address // where they can be read
 	hashes  map[*ir.Instr]*lir.Value        // those computed along with an earlier one
+
+	leastLength *ir.Expr // the packet is at least this long, or nil
 }
 
 func (c *Code) compile(index int, u *ir.Unit, data *rodata.Pool) (*stage, error) {
@@ -175,7 +177,7 @@ func (g *generator) arrange(s *splitter) []*ir.Block {
 	}
 	var usual, rare []*ir.Block
 	for _, b := range s.blocks {
-		if b.End.Kind == ir.Branch && b.End.Args[0].Op == ir.Lt && b.End.Args[0].A.Op == ir.Len && g.ways[b.Succs[0].ID] == 1 {
+		if isLengthCheck(b.End) && g.ways[b.Succs[0].ID] == 1 {
 			s.rare[b.Succs[0]] = true // the packet is too short
 		}
 		switch {
@@ -187,6 +189,11 @@ func (g *generator) arrange(s *splitter) []*ir.Block {
 		}
 	}
 	return append(usual, rare...)
+}
+
+// isLengthCheck reports whether an instruction sends the packets that are too short to its first successor.
+func isLengthCheck(in *ir.Instr) bool {
+	return in.Kind == ir.Branch && in.Args[0].Op == ir.Lt && in.Args[0].A.Op == ir.Len
 }
 
 // needsColumn reports whether machine code must put an operand in a column for Go.
@@ -230,7 +237,7 @@ func fallsInto(previous, b *ir.Block) bool {
 // label places a label, after which nothing is known.
 func (g *generator) label(l lir.Label) {
 	g.Place(l)
-	g.known = known{map[*ir.Var]*lir.Value{}, map[*program.Header]lir.Address{}, map[*ir.Instr]*lir.Value{}}
+	g.known = known{vars: map[*ir.Var]*lir.Value{}, headers: map[*program.Header]lir.Address{}, hashes: map[*ir.Instr]*lir.Value{}}
 }
 
 // locate notes which part of the program the code comes from.
@@ -297,6 +304,9 @@ func (g *generator) body(b *ir.Block) {
 			}
 		}
 		g.facts.step(g.valid, in)
+		if g.leastLength != nil && (in.Disturbs(g.leastLength) || in.Kind == ir.Truncate) {
+			g.leastLength = nil
+		}
 	}
 	g.locate(b.End)
 	g.end(b)
@@ -349,6 +359,9 @@ func (g *generator) end(b *ir.Block) {
 	case ir.Branch:
 		if b.Succs[1] == g.following {
 			g.jumpIf(in.Args[0], true, g.labels[b.Succs[0].ID])
+			if isLengthCheck(in) {
+				g.leastLength = in.Args[0].B
+			}
 		} else {
 			g.jumpIf(in.Args[0], false, g.labels[b.Succs[1].ID])
 			g.goTo(b.Succs[0])

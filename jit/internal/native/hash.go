@@ -107,7 +107,7 @@ func (g *generator) lookUp(in *ir.Instr, h hashTables) *lir.Value {
 	}
 	args := slices.Clone(in.Args)
 	for i, arg := range args {
-		if arg.Op != ir.Load && arg.Op != ir.Const {
+		if arg.Op != ir.Load && arg.Op != ir.Const && arg.Op != ir.Read {
 			v := &ir.Var{Width: 64}
 			g.vars[v], args[i] = g.value(arg), ir.NewRead(v)
 		}

@@ -129,7 +129,6 @@ func (x *machine) operands(c *call) (columns []*lane.Column) {
 	return columns
 }
 
-
 func (x *machine) use(stages []*stage) {
 	for i, s := range stages {
 		if s != nil {

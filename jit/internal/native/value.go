@@ -28,16 +28,50 @@ func (g *generator) length() *lir.Value {
 	return v
 }
 
+// held is variable, for one that names a record and is likely to be needed again.
+func (g *generator) held(v *ir.Var) *lir.Value {
+	g.vars[v] = g.variable(v)
+	return g.vars[v]
+}
+
 // param reads the low bytes of a word of a record.
 func (g *generator) param(x *ir.Expr, size int) *lir.Value {
-	g.vars[x.Var] = g.variable(x.Var)
-	v := g.Load(lir.Address{Base: g.vars[x.Var], Offset: 8 * int64(x.K)}, size)
+	v := g.Load(lir.Address{Base: g.held(x.Var), Offset: 8 * int64(x.K)}, size)
 	v.Ones &= x.Ones
 	return v
 }
 
+// isWithinPacket reports whether the last check of the packet's length covers so many bytes from start.
+func (g *generator) isWithinPacket(start *ir.Expr, bytes uint64) bool {
+	switch least := g.leastLength; {
+	case least == nil:
+		return false
+	case least.Op == ir.Const:
+		return start.Op == ir.Const && start.K+bytes <= least.K
+	default:
+		return least.Op == ir.Add && least.B.Op == ir.Const && ir.Equal(least.A, start) && bytes <= least.B.K
+	}
+}
+
+// slice fetches only the bytes of a variable that a term needs, unless it is in a register.
+func (g *generator) slice(part ir.Term) *lir.Value {
+	v, wanted := part.Source.Var, bits.RotateLeft64(part.Mask, -part.Rot)
+	skip := bits.TrailingZeros64(wanted) / 8
+	size := chunkFor((bits.Len64(wanted)+7)/8 - skip)
+	if g.vars[v] != nil || skip+size > bytesOf(v) {
+		return g.Field(g.variable(v), part.Rot, part.Mask)
+	}
+	piece := g.Load(g.home(v).Plus(skip), size)
+	piece.Ones &= ir.LowBits(v.Width) >> (8 * skip)
+	return g.Field(piece, part.Rot+8*skip, part.Mask)
+}
+
 // peek reads ahead of the parser. Past the end of the packet it gives 0.
 func (g *generator) peek(x *ir.Expr) *lir.Value {
+	if g.isWithinPacket(x.A, uint64(x.At.Off+x.At.Width+7)/8) {
+		at, size := g.offsetBy(lir.Address{Base: g.Data}, g.value(x.A)), chunkFor((x.At.Off%8+x.At.Width+7)/8)
+		return g.Field(g.Swap(g.Load(at.Plus(x.At.Off/8), size), size), x.At.Off%8+x.At.Width-8*size, x.Ones)
+	}
 	length := g.length()
 	first := g.min(g.Binary(lir.Add, g.value(x.A), g.Const(uint64(x.At.Off/8)), all), length)
 	left := g.Field(g.Binary(lir.Sub, length, first, length.Ones), 3, all>>3<<3)
@@ -72,6 +106,9 @@ func (g *generator) value(x *ir.Expr) *lir.Value {
 	case ir.Param:
 		return g.param(x, 8)
 	case ir.Fetch:
+		if x.A.Op == ir.Read {
+			g.held(x.A.Var)
+		}
 		v := g.Load(lir.Address{Index: g.value(x.A), Scale: x.At.Off, Offset: int64(x.K)}, x.At.Width/8)
 		v.Ones = x.Ones
 		return v
@@ -149,9 +186,12 @@ func (g *generator) pack(x *ir.Expr) *lir.Value {
 	sum := g.Const(k)
 	for _, part := range terms {
 		var v *lir.Value
-		if part.Source.Op == ir.Load {
+		switch part.Source.Op {
+		case ir.Load:
 			v = g.load(part)
-		} else {
+		case ir.Read:
+			v = g.slice(part)
+		default:
 			v = g.Field(g.value(part.Source), part.Rot, part.Mask)
 		}
 		sum = g.Binary(lir.Or, sum, v, all)

@@ -26,10 +26,7 @@ func choose(u *ir.Unit) {
 			}
 			return in.Args[0]
 		}
-		b.Instrs = append(b.Instrs, &ir.Instr{
-			Kind: ir.Assign, Outs: either.Outs, Section: either.Section, Source: either.Source,
-			Args: []*ir.Expr{ir.NewMux(b.End.Args[0], value(yes), value(no))},
-		})
+		b.Instrs = append(b.Instrs, assignment(either, either.Outs[0], ir.NewMux(b.End.Args[0], value(yes), value(no))))
 		b.JumpTo(afterYes)
 	}
 }

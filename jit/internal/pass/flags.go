@@ -66,7 +66,7 @@ func flags(u *ir.Unit) {
 			}
 			for _, w := range watches[v] {
 				answer := w.polarize(ir.BinaryK(ir.Eq, value, w.k))
-				b.Instrs = append(b.Instrs, &ir.Instr{Kind: ir.Assign, Outs: []*ir.Var{w.flag}, Args: []*ir.Expr{answer}, Section: in.Section, Source: in.Source})
+				b.Instrs = append(b.Instrs, assignment(in, w.flag, answer))
 			}
 		}
 	}

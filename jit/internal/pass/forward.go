@@ -41,7 +41,7 @@ func forward(u *ir.Unit) {
 			value := in.Args[0]
 			if i > 0 && takesResult(b.Instrs[i-1], in, once) {
 				b.Instrs[i-1].Outs, b.Instrs[i] = in.Outs, nil
-			} else if value.Op == ir.Read || value.Op == ir.Const || once[in] && size(value) <= maxNodes {
+			} else if value.Op == ir.Read || value.Op == ir.Const || once[in] && !in.Outs[0].Stays && size(value) <= maxNodes {
 				// A definition that reads its own variable can move only by leaving its place.
 				if !in.Disturbs(value) {
 					pending = append(pending[max(0, len(pending)-maxPending):], in)

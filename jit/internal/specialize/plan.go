@@ -72,40 +72,58 @@ func (s *ruleSet) methods() []method {
 	return list
 }
 
-// planned is a search, and whether its answers are the numbers that it was asked to share.
+// planned is a search, and for each answer that it may give, the index of a rule with that record.
+// The index after the last rule's is a miss.
 type planned struct {
 	search search
 	method string
-	shares bool
+	order  []int
 }
 
-// plan chooses how to search rules. numbers has, for each and then for a miss, the number of its record
-// if equal records are shared. Otherwise the answer is the rule's own index.
-func plan(list []table.Rule, numbers []int, data *rodata.Pool) planned {
-	miss := len(list)
-	if slices.Max(numbers) == 0 {
-		return planned{func(*writer, []*ir.Expr) *ir.Expr { return ir.NewConst(0) }, "a constant", true}
+// plan chooses how to search rules. firsts has, for each and then for a miss, the first with an equal record.
+func plan(list []table.Rule, firsts []int, data *rodata.Pool) planned {
+	// Where the search needs no order among its answers, equal records are one.
+	var distinct, every []int
+	answers := make([]int, len(firsts))
+	for i, first := range firsts {
+		if first == i {
+			answers[i], distinct = len(distinct), append(distinct, i)
+		}
+		answers[i], every = answers[first], append(every, i)
 	}
+	if len(distinct) == 1 {
+		return planned{func(*writer, []*ir.Expr) *ir.Expr { return ir.NewConst(0) }, "a constant", distinct}
+	}
+	miss := len(list)
 	shared, ordered := make([]rule, miss), make([]rule, miss)
 	for i := range list {
-		shared[i], ordered[i] = rule{&list[i], numbers[i]}, rule{&list[i], i}
+		shared[i], ordered[i] = rule{&list[i], answers[i]}, rule{&list[i], i}
 	}
 	parts, partsCost := divide(ordered)
-	for _, m := range newRuleSet(shared, numbers[miss]).methods() {
+	set := newRuleSet(shared, answers[miss])
+	for _, m := range set.methods() {
+		order := distinct
 		if m.cost > min(partsCost, maxCost) {
 			break
 		}
+		if m.name == arrayName {
+			if p := set.direct(distinct); p.search != nil {
+				return planned{keyed(list, p.search), p.method, p.order}
+			}
+		}
 		if m.ordered {
-			m = newRuleSet(ordered, miss).bitVectors()
+			m, order = newRuleSet(ordered, miss).bitVectors(), every
 		}
 		if s := m.build(data); s != nil {
-			return planned{keyed(list, s), m.name, !m.ordered}
+			return planned{keyed(list, s), m.name, order}
 		}
 	}
 	if partsCost > maxCost {
 		return planned{}
 	}
-	return combine(list, parts, data)
+	p := combine(list, parts, data)
+	p.order = every
+	return p
 }
 
 // divide gives the commonest masks a search each, and the rest one together, in the cheapest way.
@@ -186,6 +204,7 @@ func keyed(rules []table.Rule, s search) search {
 	}
 	return func(w *writer, words []*ir.Expr) *ir.Expr {
 		key := make([]*ir.Expr, len(words))
+		w.words = words
 		for i, word := range words {
 			key[i] = w.let(ir.BinaryK(ir.And, word, cared[i]))
 		}
@@ -284,13 +303,16 @@ func eachIndex(size, value, mask int, visit func(index int)) {
 	}
 }
 
+// fetcher returns an element of an array.
+type fetcher = func(index *ir.Expr) *ir.Expr
+
 // array adds numbers to a pool, each in as few bytes as the greatest needs, and returns how to fetch one.
-func array(data *rodata.Pool, numbers []uint64) func(index *ir.Expr) *ir.Expr {
+func array(data *rodata.Pool, numbers []uint64) fetcher {
 	var ones uint64
 	for _, n := range numbers {
 		ones |= n
 	}
-	size := 1 << bits.Len(uint(max(bits.Len64(ones)-1, 0)/8))
+	size := sizeOf(ones)
 	packed := make([]byte, 0, size*len(numbers)+8)
 	for _, n := range numbers {
 		packed = binary.LittleEndian.AppendUint64(packed, n)[:len(packed)+size]

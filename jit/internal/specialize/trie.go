@@ -10,7 +10,9 @@ import (
 )
 
 const (
-	trieName = "trie"
+	trieName, arrayName = "trie", "array"
+	// maxDirect is the most records that an array has in place of their numbers.
+	maxDirect = 1 << 13
 	// These bound a trie's memory and the time to build it, which rules with unlike masks multiply.
 	maxCells = 1 << 20
 	maxWork  = 1 << 21
@@ -24,17 +26,37 @@ const (
 // Every key takes a step for each chunk. One that has its answer has a cell with no mask, which leads
 // to itself: those are the first cells, by answer.
 func (s *ruleSet) trie() method {
-	rootBits := min(16, bits.Len(uint(len(s.rules)))+7)
-	chunks := s.chunks(rootBits)
+	chunks := s.trieChunks()
 	if s.hasRanges || len(chunks) == 0 {
 		return method{cost: impossible}
 	}
 	m := method{name: trieName, cost: s.commonCost() + 3 + loadCost + (7+loadCost)*(len(chunks)-1)}
 	if len(chunks) == 1 {
-		m.name = "array"
+		m.name = arrayName
 	}
 	m.build = func(data *rodata.Pool) search { return s.buildTrie(chunks, data) }
 	return m
+}
+
+func (s *ruleSet) trieChunks() []chunk { return s.chunks(min(16, bits.Len(uint(len(s.rules)))+7)) }
+
+// direct is a trie of one chunk, which indexes the records themselves. order has them by answer.
+func (s *ruleSet) direct(order []int) (p planned) {
+	c := s.trieChunks()[0]
+	if c.size() > maxDirect {
+		return p
+	}
+	t, root := s.growTrie([]chunk{c})
+	if t.hasFailed() {
+		return p
+	}
+	for _, cell := range root {
+		p.order = append(p.order, order[cell>>cellShift])
+	}
+	beyond := *s
+	beyond.miss, p.order, p.method = len(root), append(p.order, order[s.miss]), arrayName
+	p.search = func(_ *writer, key []*ir.Expr) *ir.Expr { return beyond.ifCommon(key, c.in(key)) }
+	return p
 }
 
 type trieBuilder struct {
@@ -46,8 +68,8 @@ type trieBuilder struct {
 	work   int
 }
 
-func (s *ruleSet) buildTrie(chunks []chunk, data *rodata.Pool) search {
-	t := &trieBuilder{ruleSet: s, chunks: chunks, depth: make([]int, len(s.rules)), nodes: map[string]uint64{}}
+func (s *ruleSet) growTrie(chunks []chunk) (t *trieBuilder, root []uint64) {
+	t = &trieBuilder{ruleSet: s, chunks: chunks, depth: make([]int, len(s.rules)), nodes: map[string]uint64{}}
 	all, answers := make([]int32, len(s.rules)), s.miss+1
 	for i, r := range s.rules {
 		all[i], answers = int32(i), max(answers, r.answer+1)
@@ -60,7 +82,11 @@ func (s *ruleSet) buildTrie(chunks []chunk, data *rodata.Pool) search {
 	for answer := range answers {
 		t.cells = append(t.cells, uint64(answer)<<cellShift)
 	}
-	root := t.children(0, chunks[0].size(), all)
+	return t, t.children(0, chunks[0].size(), all)
+}
+
+func (s *ruleSet) buildTrie(chunks []chunk, data *rodata.Pool) search {
+	t, root := s.growTrie(chunks)
 	if t.hasFailed() {
 		return nil
 	}

@@ -47,8 +47,6 @@ func (s *ruleSet) bitVectors() method {
 	}
 }
 
-type fetcher = func(index *ir.Expr) *ir.Expr
-
 // vectors is a chunk's arrays, one for each word of its vectors.
 type vectors struct {
 	class fetcher // for a wide chunk, gives the index in them; otherwise nil
@@ -71,7 +69,10 @@ func (s *ruleSet) buildVectors(chunks []chunk, words int, data *rodata.Pool) sea
 	return func(w *writer, key []*ir.Expr) *ir.Expr {
 		allowed := slices.Repeat([]*ir.Expr{ir.NewConst(^uint64(0))}, words)
 		for i, c := range chunks {
-			index := c.in(key)
+			index := c.in(w.words) // a byte of one field is loaded by itself
+			if terms, _ := ir.Terms(index); len(terms) > 1 || index.Op == ir.Pick {
+				index = c.in(key)
+			}
 			if all[i].class != nil {
 				index = all[i].class(index)
 			}

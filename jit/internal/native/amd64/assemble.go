@@ -67,12 +67,17 @@ func (a *assembler) compute(v *lir.Value) register {
 	switch v.Op {
 	case lir.Choose:
 		return a.choose(v)
-	case lir.Div, lir.Mod, lir.MulHigh:
-		return a.inTwoWords(v)
+	case lir.Div, lir.Mod:
+		return a.divide(v)
 	case lir.Load, lir.LaneBit, lir.LowestBit, lir.Pick, lir.Rotate:
 		return a.intoNewRegister(v)
 	case lir.Swap:
 		if a.usage[v.Args[0].ID].folded {
+			return a.intoNewRegister(v)
+		}
+	case lir.Add:
+		if x, y := v.Args[0], v.Args[1]; (isFixed(x) || a.usage[x.ID].uses > 1) && x.Op != lir.Const &&
+			(y.Op == lir.Const && fits32(y.K) || a.usage[y.ID].in != none) {
 			return a.intoNewRegister(v)
 		}
 	case lir.And:
@@ -121,6 +126,12 @@ func (a *assembler) intoNewRegister(v *lir.Value) register {
 		a.instr(v.Size, opLoadSwapped, r, a.operand(v.Args[0]))
 	case lir.And:
 		a.load(int(min(v.Args[1].K>>8+1, 2)), r, a.operand(v.Args[0]))
+	case lir.Add:
+		sum := lir.Address{Base: v.Args[0], Index: v.Args[1], Scale: 1}
+		if v.Args[1].Op == lir.Const {
+			sum = lir.Address{Base: v.Args[0], Offset: int64(v.Args[1].K)}
+		}
+		a.instr(8, opAddress, r, a.address(sum))
 	case lir.LaneBit:
 		a.vex(8, opLowest, extIsolate, r, direct(maskRegister))
 	case lir.LowestBit:
@@ -190,23 +201,17 @@ func (a *assembler) choose(v *lir.Value) register {
 	return r
 }
 
-// inTwoWords is for the instructions that work in rdx and rax.
-func (a *assembler) inTwoWords(v *lir.Value) register {
-	other, r := a.inRegister(v.Args[1]), a.scratchCopy(v.Args[0])
+func (a *assembler) divide(v *lir.Value) register {
+	divisor, r := a.inRegister(v.Args[1]), a.scratchCopy(v.Args[0])
 	a.load(8, rax, direct(r))
-	if v.Op == lir.MulHigh {
-		a.instr(8, opUnary, extMul, direct(other))
-	} else {
-		size := 8
-		if (v.Args[0].Ones|v.Args[1].Ones)>>32 == 0 {
-			size = 4
-		}
-		a.set(rdx, 0)
-		a.instr(size, opUnary, extDiv, direct(other))
+	a.set(rdx, 0)
+	size, result := 8, rax
+	if (v.Args[0].Ones|v.Args[1].Ones)>>32 == 0 {
+		size = 4
 	}
-	result := rdx
-	if v.Op == lir.Div {
-		result = rax
+	a.instr(size, opUnary, extDiv, direct(divisor))
+	if v.Op == lir.Mod {
+		result = rdx
 	}
 	a.load(8, r, direct(result))
 	return r

@@ -55,10 +55,10 @@ const (
 
 // The extensions of opShift, opUnary, opIndirect, opPrefetch and opLowest.
 const (
-	extRol, extShl, extShr, extSar  register = 0, 4, 5, 7
-	extTest, extNot, extMul, extDiv register = 0, 2, 4, 6
-	extJump, extAllCaches           register = 4, 1
-	extReset, extIsolate            register = 1, 3
+	extRol, extShl, extShr, extSar register = 0, 4, 5, 7
+	extTest, extNot, extDiv        register = 0, 2, 6
+	extJump, extAllCaches          register = 4, 1
+	extReset, extIsolate           register = 1, 3
 )
 
 // vexOp is an instruction with a VEX prefix: its opcode map, its implied prefix and its opcode.

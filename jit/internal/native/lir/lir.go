@@ -18,7 +18,6 @@ const (
 	Or
 	Xor
 	Mul
-	MulHigh // the upper word of the product
 	Div
 	Mod
 	Shl
