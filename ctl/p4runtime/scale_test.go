@@ -50,6 +50,18 @@ func TestALongReadFitsAClientsDefaultLimit(t *testing.T) {
 	r.insert(nextHop)
 }
 
+// bmv2 sends one response, and clients that were written for it may take only the first.
+func TestBMv2AnswersInOneResponseWhatFitsOne(t *testing.T) {
+	const n = 60_000 // about 2 MiB
+	r := newBMv2Rig(t, "router")
+	r.writeAll([]*p4v1.WriteRequest{r.routes(0, n)})
+	stream, err := r.client.Read(r.ctx, parse[p4v1.ReadRequest](r, "device_id: 7 entities { table_entry {} }"))
+	r.must(err)
+	if first, err := stream.Recv(); len(first.GetEntities()) != n {
+		t.Errorf("the first response has %d entries (%v)", len(first.GetEntities()), err)
+	}
+}
+
 // liveHeap returns the bytes that the collector cannot free.
 func liveHeap() int {
 	var stats runtime.MemStats

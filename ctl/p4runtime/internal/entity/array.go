@@ -75,13 +75,14 @@ func (s *Store) writeCounter(e *p4v1.CounterEntry) error {
 }
 
 func (s *Store) readCounters(filter *p4v1.CounterEntry, emit Emit) error {
+	e := &p4v1.CounterEntry{Index: new(p4v1.Index), Data: new(p4v1.CounterData)}
+	out := &p4v1.Entity{Entity: &p4v1.Entity_CounterEntry{CounterEntry: e}}
 	return each(&s.Schema.Counters, filter.GetCounterId(), func(c *schema.Counter) error {
 		live, index := s.Instance.Counters[c.Spec.Index], indexWithin(filter.CounterId, filter.Index)
 		return schema.Within(scanCells(index, c.Spec.Size, live.Read, live.Scan(false), func(i int, count extern.Count) error {
-			return emit(&p4v1.Entity{Entity: &p4v1.Entity_CounterEntry{CounterEntry: &p4v1.CounterEntry{
-				CounterId: c.ID, Index: &p4v1.Index{Index: int64(i)},
-				Data: &p4v1.CounterData{ByteCount: int64(count.Bytes), PacketCount: int64(count.Packets)},
-			}}})
+			e.CounterId, e.Index.Index = c.ID, int64(i)
+			e.Data.ByteCount, e.Data.PacketCount = int64(count.Bytes), int64(count.Packets)
+			return emit(out)
 		}), "counter", c.Name)
 	})
 }
@@ -110,15 +111,16 @@ func (s *Store) readMeters(filter *p4v1.MeterEntry, emit Emit) error {
 	if filter.GetCounterData() != nil {
 		return errColourCounter
 	}
+	e := &p4v1.MeterEntry{Index: new(p4v1.Index)}
+	out := &p4v1.Entity{Entity: &p4v1.Entity_MeterEntry{MeterEntry: e}}
 	return each(&s.Schema.Meters, filter.GetMeterId(), func(m *schema.Meter) error {
 		return schema.Within(eachCell(indexWithin(filter.MeterId, filter.Index), m.Spec.Size, func(i int) error {
 			rates, err := s.Instance.Meters[m.Spec.Index].Rates(i)
 			if err != nil {
 				return err
 			}
-			return emit(&p4v1.Entity{Entity: &p4v1.Entity_MeterEntry{MeterEntry: &p4v1.MeterEntry{
-				MeterId: m.ID, Index: &p4v1.Index{Index: int64(i)}, Config: s.host.meterConfig(rates),
-			}}})
+			e.MeterId, e.Index.Index, e.Config = m.ID, int64(i), s.host.meterConfig(rates)
+			return emit(out)
 		}), "meter", m.Name)
 	})
 }
@@ -146,6 +148,8 @@ func (s *Store) writeRegister(e *p4v1.RegisterEntry) error {
 }
 
 func (s *Store) readRegisters(filter *p4v1.RegisterEntry, emit Emit) error {
+	e := &p4v1.RegisterEntry{Index: new(p4v1.Index)}
+	out := &p4v1.Entity{Entity: &p4v1.Entity_RegisterEntry{RegisterEntry: e}}
 	return each(&s.Schema.Registers, filter.GetRegisterId(), func(r *schema.Register) error {
 		if r.Unsupported != nil && filter.RegisterId == 0 {
 			return nil
@@ -154,9 +158,8 @@ func (s *Store) readRegisters(filter *p4v1.RegisterEntry, emit Emit) error {
 		}
 		live, index := s.Instance.Registers[r.Spec.Index], indexWithin(filter.RegisterId, filter.Index)
 		return schema.Within(scanCells(index, r.Spec.Size, live.Read, live.Scan(false), func(i int, cell []byte) error {
-			return emit(&p4v1.Entity{Entity: &p4v1.Entity_RegisterEntry{RegisterEntry: &p4v1.RegisterEntry{
-				RegisterId: r.ID, Index: &p4v1.Index{Index: int64(i)}, Data: r.Encode(cell),
-			}}})
+			e.RegisterId, e.Index.Index, e.Data = r.ID, int64(i), r.Encode(cell, e.Data)
+			return emit(out)
 		}), "register", r.Name)
 	})
 }

@@ -118,9 +118,10 @@ func (s *Store) writeDirectCounter(c *p4v1.DirectCounterEntry) error {
 }
 
 func (s *Store) readDirectCounters(filter *p4v1.DirectCounterEntry, emit Emit) error {
+	reply := new(schema.Reply)
 	return s.withEntries(filter.GetTableEntry(), counters, func(t liveTable, e table.Entry) error {
 		return emit(&p4v1.Entity{Entity: &p4v1.Entity_DirectCounterEntry{DirectCounterEntry: &p4v1.DirectCounterEntry{
-			TableEntry: t.Entry(e.Key, e.Priority), Data: t.counterData(e.Handle),
+			TableEntry: t.Entry(e.Key, e.Priority, reply), Data: t.counterData(e.Handle),
 		}}})
 	})
 }
@@ -142,9 +143,10 @@ func (s *Store) readDirectMeters(filter *p4v1.DirectMeterEntry, emit Emit) error
 	if filter.GetCounterData() != nil {
 		return errColourCounter
 	}
+	reply := new(schema.Reply)
 	return s.withEntries(filter.GetTableEntry(), meters, func(t liveTable, e table.Entry) error {
 		return emit(&p4v1.Entity{Entity: &p4v1.Entity_DirectMeterEntry{DirectMeterEntry: &p4v1.DirectMeterEntry{
-			TableEntry: t.Entry(e.Key, e.Priority), Config: t.meterConfig(e.Handle),
+			TableEntry: t.Entry(e.Key, e.Priority, reply), Config: t.meterConfig(e.Handle),
 		}}})
 	})
 }

@@ -10,6 +10,15 @@ import (
 )
 
 func (s *Store) readEntries(filter *p4v1.TableEntry, emit Emit) error {
+	reply, found := new(schema.Reply), new(p4v1.Entity_TableEntry)
+	out := &p4v1.Entity{Entity: found}
+	emitIfSelected := func(e *p4v1.TableEntry) error {
+		if !selects(filter, e) {
+			return nil
+		}
+		found.TableEntry = e
+		return emit(out)
+	}
 	return s.eachTable(filter, func(t liveTable) error {
 		switch {
 		case (filter.TableId != 0 || s.host.AsBMv2) && filter.TimeSinceLastHit != nil && !t.Ages:
@@ -20,9 +29,9 @@ func (s *Store) readEntries(filter *p4v1.TableEntry, emit Emit) error {
 			if err := checkDefault(filter); err != nil {
 				return err
 			}
-			return emitIfSelected(filter, s.defaultEntry(t), emit)
+			return emitIfSelected(s.defaultEntry(t, reply))
 		}
-		return t.scan(filter, func(e table.Entry) error { return emitIfSelected(filter, t.encode(e, filter), emit) })
+		return t.scan(filter, func(e table.Entry) error { return emitIfSelected(t.encode(e, filter, reply)) })
 	})
 }
 
@@ -70,28 +79,26 @@ func (t liveTable) scan(filter *p4v1.TableEntry, do func(table.Entry) error) err
 	return nil
 }
 
-func emitIfSelected(filter, e *p4v1.TableEntry, emit Emit) error {
+// selects reports whether an entry has the filter's action and cookies, where it gives them.
+func selects(filter, e *p4v1.TableEntry) bool {
 	action := filter.Action.GetAction().GetActionId()
-	if action != 0 && action != e.Action.GetAction().GetActionId() ||
-		filter.ControllerMetadata != 0 && filter.ControllerMetadata != e.ControllerMetadata ||
-		len(filter.Metadata) != 0 && !bytes.Equal(filter.Metadata, e.Metadata) {
-		return nil
-	}
-	return emit(&p4v1.Entity{Entity: &p4v1.Entity_TableEntry{TableEntry: e}})
+	return (action == 0 || action == e.Action.GetAction().GetActionId()) &&
+		(filter.ControllerMetadata == 0 || filter.ControllerMetadata == e.ControllerMetadata) &&
+		(len(filter.Metadata) == 0 || bytes.Equal(filter.Metadata, e.Metadata))
 }
 
 // identify returns an entry's key and the fields that a controller recognises it by.
-func (t liveTable) identify(e table.Entry) *p4v1.TableEntry {
-	out := t.Entry(e.Key, e.Priority)
+func (t liveTable) identify(e table.Entry, reply *schema.Reply) *p4v1.TableEntry {
+	out := t.Entry(e.Key, e.Priority, reply)
 	out.IdleTimeoutNs = int64(e.Timeout)
 	setCookie(out, e.Metadata)
 	return out
 }
 
 // encode returns an entry, with the direct resources and the idle time if the filter asks for them.
-func (t liveTable) encode(e table.Entry, filter *p4v1.TableEntry) *p4v1.TableEntry {
-	out := t.identify(e)
-	out.Action, out.IsConst = t.encodeTarget(e.Target), t.Spec.ConstEntries && !t.host.AsBMv2
+func (t liveTable) encode(e table.Entry, filter *p4v1.TableEntry, reply *schema.Reply) *p4v1.TableEntry {
+	out := t.identify(e, reply)
+	out.Action, out.IsConst = t.encodeTarget(e.Target, reply), t.Spec.ConstEntries && !t.host.AsBMv2
 	if filter.TimeSinceLastHit != nil && t.Ages {
 		if t.host.AsBMv2 { // which knows only what is left of the timeout
 			e.Idle = min(e.Idle, e.Timeout)
@@ -107,24 +114,17 @@ func (t liveTable) encode(e table.Entry, filter *p4v1.TableEntry) *p4v1.TableEnt
 	return out
 }
 
-func (t liveTable) encodeTarget(target table.Target) *p4v1.TableAction {
+func (t liveTable) encodeTarget(target table.Target, reply *schema.Reply) *p4v1.TableAction {
 	if target.Kind != table.ToAction {
 		return t.profile.encodeTarget(target)
 	}
-	return direct(t.EncodeAction(target.Action, target.Data))
+	return reply.Direct(t.EncodeAction(target.Action, target.Data, reply))
 }
 
-func direct(action *p4v1.Action) *p4v1.TableAction {
-	if action == nil {
-		return nil
-	}
-	return &p4v1.TableAction{Type: &p4v1.TableAction_Action{Action: action}}
-}
-
-func (s *Store) defaultEntry(t liveTable) *p4v1.TableEntry {
-	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: direct(t.Initial), IsConst: t.ConstDefault && !s.host.AsBMv2}
+func (s *Store) defaultEntry(t liveTable, reply *schema.Reply) *p4v1.TableEntry {
+	out := &p4v1.TableEntry{TableId: t.ID, IsDefaultAction: true, Action: reply.Direct(t.Initial), IsConst: t.ConstDefault && !s.host.AsBMv2}
 	if target, err := t.entries.Default(); err == nil {
-		out.Action = t.encodeTarget(target)
+		out.Action = t.encodeTarget(target, reply)
 	}
 	setCookie(out, s.defaults[t.Table])
 	return out

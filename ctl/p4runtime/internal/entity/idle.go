@@ -62,7 +62,7 @@ func (s *Store) sweep(t liveTable) (due []*p4v1.TableEntry) {
 		}
 		last, reported := before[handle]
 		if !reported || now-last >= int64(e.Timeout) {
-			due, last = append(due, t.identify(e)), now
+			due, last = append(due, t.identify(e, new(schema.Reply))), now
 		}
 		after[handle] = last
 	}

@@ -94,7 +94,7 @@ func (p *profile) encodeOneShot(handle table.Handle) *p4v1.ActionProfileActionSe
 	set := new(p4v1.ActionProfileActionSet)
 	for _, s := range p.current(handle).members {
 		m, _ := p.live.Member(s.Member)
-		a := &p4v1.ActionProfileAction{Action: p.EncodeAction(m.Action, m.Data), Weight: int32(s.Weight)}
+		a := &p4v1.ActionProfileAction{Action: p.EncodeAction(m.Action, m.Data, new(schema.Reply)), Weight: int32(s.Weight)}
 		if s.watch.Numeric {
 			a.WatchKind = &p4v1.ActionProfileAction_Watch{Watch: int32(s.watch.Port)}
 		} else if len(s.watch.Bytes) > 0 {

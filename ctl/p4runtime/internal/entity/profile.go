@@ -161,7 +161,7 @@ func (s *Store) readMembers(filter *p4v1.ActionProfileMember, emit Emit) error {
 				continue
 			}
 			if err := emit(&p4v1.Entity{Entity: &p4v1.Entity_ActionProfileMember{ActionProfileMember: &p4v1.ActionProfileMember{
-				ActionProfileId: p.ID, MemberId: p.members.id(m.Handle), Action: p.EncodeAction(m.Action, m.Data),
+				ActionProfileId: p.ID, MemberId: p.members.id(m.Handle), Action: p.EncodeAction(m.Action, m.Data, new(schema.Reply)),
 			}}}); err != nil {
 				return err
 			}

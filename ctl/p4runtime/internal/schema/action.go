@@ -106,14 +106,15 @@ func (a *action) decode(params []*p4v1.Action_Param, scratch *Scratch) (data [][
 }
 
 // EncodeAction returns nil for an action that the P4Info does not list.
-func (set *Actions) EncodeAction(spec *program.Action, data [][]byte) *p4v1.Action {
+func (set *Actions) EncodeAction(spec *program.Action, data [][]byte, reply *Reply) *p4v1.Action {
 	if spec == nil || set.byName[spec.Name] == nil {
 		return nil
 	}
 	a := set.byName[spec.Name]
-	out := &p4v1.Action{ActionId: a.ID}
-	for i, value := range data[:min(len(data), len(a.params))] {
-		out.Params = append(out.Params, &p4v1.Action_Param{ParamId: a.params[i], Value: Canonical(value)})
+	out := &reply.action
+	out.ActionId, out.Params = a.ID, atLeast(&reply.params, min(len(data), len(a.params)))
+	for i, p := range out.Params {
+		p.ParamId, p.Value = a.params[i], Canonical(data[i])
 	}
 	return out
 }

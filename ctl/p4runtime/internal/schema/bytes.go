@@ -91,8 +91,8 @@ func within(value, mask []byte) bool {
 	return true
 }
 
-func and(value, mask []byte) []byte {
-	result := make([]byte, len(value))
+func and(value, mask []byte, room *values) []byte {
+	result := room.zeros(len(value))
 	for i := range result {
 		result[i] = value[i] & mask[i]
 	}

@@ -71,8 +71,12 @@ func unlessUnimplemented(err error) error {
 	return err
 }
 
-// Encode returns the data in a cell.
-func (r *Register) Encode(cell []byte) *p4v1.P4Data {
+// Encode returns the data in a cell. It may use the message of an earlier call again.
+func (r *Register) Encode(cell []byte, earlier *p4v1.P4Data) *p4v1.P4Data {
+	if bits, ok := earlier.GetData().(*p4v1.P4Data_Bitstring); ok && r.data.kind == unsignedData {
+		bits.Bitstring = Canonical(cell)
+		return earlier
+	}
 	if r.data.kind == unsignedData {
 		return bitstring(Canonical(cell))
 	}
@@ -182,5 +186,5 @@ func (v *ValueSet) Encode(value []byte) *p4v1.ValueSetMember {
 		b := part.FillBytes(make([]byte, bytesIn(v.widths[i])))
 		key[i] = program.Match{Value: b, End: b, Mask: ones(v.widths[i]), PrefixLen: 8 * len(b)}
 	}
-	return &p4v1.ValueSetMember{Match: v.fields.encode(key)}
+	return &p4v1.ValueSetMember{Match: v.fields.encode(key, new(Reply))}
 }

@@ -113,48 +113,51 @@ func (f *field) coversAll(low, high []byte) bool {
 }
 
 // encode returns a key in its canonical form, also when another front wrote it in a looser one.
-func (fs fields) encode(key []program.Match) []*p4v1.FieldMatch {
-	matches := make([]*p4v1.FieldMatch, 0, len(fs))
-	for i := range fs {
-		if m := fs[i].encode(key[fs[i].key]); m != nil {
-			matches = append(matches, m)
+func (fs fields) encode(key []program.Match, reply *Reply) []*p4v1.FieldMatch {
+	matches := reply.entry.Match[:0]
+	reply.masked = reply.masked[:0]
+	for i, out := range atLeast(&reply.matches, len(fs)) {
+		if fs[i].encode(out, key[fs[i].key], &reply.masked) {
+			matches = append(matches, out)
 		}
 	}
 	return matches
 }
 
-// encode returns nil for a match that accepts every value.
-func (f *field) encode(m program.Match) *p4v1.FieldMatch {
-	out, value := &p4v1.FieldMatch{FieldId: f.id}, cut(m.Value, f.width)
+// encode returns false for a match that accepts every value.
+func (f *field) encode(out *p4v1.FieldMatch, m program.Match, room *values) bool {
+	value := cut(m.Value, f.width)
+	out.FieldId = f.id
 	switch f.kind {
 	case p4config.MatchField_EXACT:
-		out.FieldMatchType = &p4v1.FieldMatch_Exact_{Exact: &p4v1.FieldMatch_Exact{Value: Canonical(value)}}
+		asExact(out).Value = Canonical(value)
 	case p4config.MatchField_LPM:
 		n := m.PrefixLen - padding(f.width)
 		if n <= 0 {
-			return nil
+			return false
 		}
-		value = and(value, prefixMask(nil, len(value), m.PrefixLen))
-		out.FieldMatchType = &p4v1.FieldMatch_Lpm{Lpm: &p4v1.FieldMatch_LPM{Value: Canonical(value), PrefixLen: int32(n)}}
+		lpm, mask := asLPM(out), prefixMask(room.zeros(len(value))[:0], len(value), m.PrefixLen)
+		lpm.Value, lpm.PrefixLen = Canonical(and(value, mask, room)), int32(n)
 	case p4config.MatchField_RANGE:
 		high := slices.MinFunc([][]byte{m.End, ones(f.width)}, bytes.Compare)
 		if f.coversAll(value, high) {
-			return nil
+			return false
 		}
 		out.FieldMatchType = &p4v1.FieldMatch_Range_{Range: &p4v1.FieldMatch_Range{Low: Canonical(value), High: Canonical(high)}}
 	default:
 		mask := cut(m.Mask, f.width)
-		value = Canonical(and(value, mask))
+		value = Canonical(and(value, mask, room))
 		switch {
 		case isZero(mask):
-			return nil
+			return false
 		case f.kind == p4config.MatchField_OPTIONAL && bytes.Equal(mask, ones(f.width)):
 			out.FieldMatchType = &p4v1.FieldMatch_Optional_{Optional: &p4v1.FieldMatch_Optional{Value: value}}
 		default: // also an optional field to which a command gave a partial mask
-			out.FieldMatchType = &p4v1.FieldMatch_Ternary_{Ternary: &p4v1.FieldMatch_Ternary{Value: value, Mask: Canonical(mask)}}
+			ternary := asTernary(out)
+			ternary.Value, ternary.Mask = value, Canonical(mask)
 		}
 	}
-	return out
+	return true
 }
 
 // matchesOne reports whether m accepts only its Value.

@@ -16,7 +16,7 @@ type Scratch struct {
 	params   values
 }
 
-// values holds the byte strings that had to be padded.
+// values holds the byte strings that had to be padded or masked.
 type values []byte
 
 // zeros returns n zero bytes. v may be nil.

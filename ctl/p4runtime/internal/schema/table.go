@@ -184,8 +184,9 @@ func (t *Table) Priority(priority int) int32 {
 }
 
 // Entry returns a message that has only what identifies an entry.
-func (t *Table) Entry(key []program.Match, priority int) *p4v1.TableEntry {
-	return &p4v1.TableEntry{TableId: t.ID, Match: t.fields.encode(key), Priority: t.Priority(priority)}
+func (t *Table) Entry(key []program.Match, priority int, reply *Reply) *p4v1.TableEntry {
+	reply.entry = p4v1.TableEntry{TableId: t.ID, Match: t.fields.encode(key, reply), Priority: t.Priority(priority)}
+	return &reply.entry
 }
 
 // SameKey returns a test for the keys that are read back as those matches.
@@ -194,9 +195,9 @@ func (t *Table) SameKey(matches []*p4v1.FieldMatch) (func([]program.Match) bool,
 	if err != nil {
 		return nil, err
 	}
-	want := t.fields.encode(key)
+	want, reply := t.fields.encode(key, new(Reply)), new(Reply)
 	return func(other []program.Match) bool {
-		return slices.EqualFunc(want, t.fields.encode(other), func(a, b *p4v1.FieldMatch) bool { return proto.Equal(a, b) })
+		return slices.EqualFunc(want, t.fields.encode(other, reply), func(a, b *p4v1.FieldMatch) bool { return proto.Equal(a, b) })
 	}, nil
 }
 

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -44,7 +45,7 @@ func (s *Service) Read(r *p4v1.ReadRequest, stream p4v1.P4Runtime_ReadServer) er
 	if err != nil {
 		return err
 	}
-	if err := a.send(); err != nil { // clients expect a response even when nothing was found
+	if err := a.send(len(a.encoded)); err != nil { // clients expect a response even when nothing was found
 		return err
 	}
 	return outcome
@@ -77,25 +78,25 @@ func (a *answer) gather(p *pipeline, filters []*p4v1.Entity) error {
 // add relies on two encoded messages, end to end, being one message with the entities of both.
 func (a *answer) add(e *p4v1.Entity) (err error) {
 	a.one.Entities = append(a.one.Entities[:0], e)
-	if len(a.encoded) > 0 && len(a.encoded)+proto.Size(&a.one) > a.limit {
-		if a.broken = a.service.suspend(a.edit, a.send); a.broken != nil {
-			return a.broken
-		}
-	}
+	earlier := len(a.encoded)
 	if a.encoded, err = (proto.MarshalOptions{}).MarshalAppend(a.encoded, &a.one); err != nil {
 		return status.Error(codes.Internal, err.Error())
 	}
-	return nil
+	if earlier > 0 && len(a.encoded) > a.limit {
+		a.broken = a.service.suspend(a.edit, func() error { return a.send(earlier) })
+	}
+	return a.broken
 }
 
-func (a *answer) send() error {
+// send sends the first n bytes, and keeps the rest for the next response.
+func (a *answer) send(n int) error {
 	response := new(p4v1.ReadResponse)
-	response.ProtoReflect().SetUnknown(a.encoded)
+	response.ProtoReflect().SetUnknown(a.encoded[:n])
 	sent := make(chan error, 1)
 	go func() { sent <- a.stream.Send(response) }() // the end of the call also ends a Send that is stuck
 	select {
 	case err := <-sent:
-		a.encoded, a.limit = a.encoded[:0], responseBytes // Send has copied it
+		a.encoded, a.limit = slices.Delete(a.encoded, 0, n), responseBytes // Send has copied them
 		return err
 	case <-time.After(stallTimeout):
 		return status.Errorf(codes.DeadlineExceeded, "the client has read nothing for %v", stallTimeout)
