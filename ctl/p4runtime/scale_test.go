@@ -2,10 +2,13 @@ package p4runtime_test
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -59,6 +62,32 @@ func TestBMv2AnswersInOneResponseWhatFitsOne(t *testing.T) {
 	r.must(err)
 	if first, err := stream.Recv(); len(first.GetEntities()) != n {
 		t.Errorf("the first response has %d entries (%v)", len(first.GetEntities()), err)
+	}
+}
+
+func TestAReadShowsNoMemberThatWasDeletedWhileItWaited(t *testing.T) {
+	const n = 64
+	r := newRig(t, "tables")
+	for id := range uint32(n) {
+		r.insert(member("profile", id+1, call("note10", "01")))
+	}
+	request := &p4v1.ReadRequest{DeviceId: deviceID}
+	request.Entities = slices.Repeat([]*p4v1.Entity{parse[p4v1.Entity](r, "action_profile_member {}")}, 5000) // several responses
+	stream, err := r.dial(grpc.WithStaticStreamWindowSize(1<<16)).Read(r.ctx, request)
+	r.must(err)
+	response, err := stream.Recv()
+	for id := range uint32(n) {
+		r.remove(member("profile", id+1, ""))
+	}
+	for ; err == nil; response, err = stream.Recv() {
+		for _, e := range response.Entities {
+			if e.GetActionProfileMember().MemberId > n {
+				t.Fatalf("nobody wrote %v", e)
+			}
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		t.Error(err)
 	}
 }
 

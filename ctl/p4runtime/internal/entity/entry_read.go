@@ -69,10 +69,14 @@ func (t liveTable) scan(filter *p4v1.TableEntry, do func(table.Entry) error) err
 		return do(e)
 	}
 	for e := range t.entries.Walk {
-		if !wanted(*e) {
+		entry, gone := *e, error(nil)
+		if t.profile != nil { // Since the walk copied it, a write may have deleted what it led to.
+			entry, gone = t.entries.Get(e.Handle)
+		}
+		if gone != nil || !wanted(entry) {
 			continue
 		}
-		if err := do(*e); err != nil {
+		if err := do(entry); err != nil {
 			return err
 		}
 	}

@@ -195,8 +195,8 @@ func (p *profile) decodeGroup(in *p4v1.ActionProfileGroup) (*group, error) {
 func (s *Store) readGroups(filter *p4v1.ActionProfileGroup, emit Emit) error {
 	return each(&s.Schema.Profiles, filter.GetActionProfileId(), func(described *schema.Profile) error {
 		p := s.profiles[described]
-		for _, live := range selectByID(p.groups, filter.GroupId, p.live.Group, p.live.Groups) {
-			if p.oneShots[live.Handle] != nil {
+		for live := range selectByID(p.groups, filter.GroupId, p.live.Group, p.live.WalkGroups) {
+			if p.oneShots[live.Handle] != nil || !p.groups.exists(live.Handle) {
 				continue
 			}
 			if err := emit(&p4v1.Entity{Entity: &p4v1.Entity_ActionProfileGroup{ActionProfileGroup: p.encodeGroup(live.Handle)}}); err != nil {

@@ -1,6 +1,8 @@
 package entity
 
 import (
+	"iter"
+
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -156,8 +158,9 @@ func (p *profile) deleteMember(handle table.Handle) error {
 func (s *Store) readMembers(filter *p4v1.ActionProfileMember, emit Emit) error {
 	return each(&s.Schema.Profiles, filter.GetActionProfileId(), func(described *schema.Profile) error {
 		p := s.profiles[described]
-		for _, m := range selectByID(p.members, filter.MemberId, p.live.Member, p.live.Members) {
-			if p.hidden[m.Handle] {
+		for listed := range selectByID(p.members, filter.MemberId, p.live.Member, p.live.WalkMembers) {
+			m, err := p.live.Member(listed.Handle) // as it is now, which is what its ID stands for
+			if err != nil || p.hidden[m.Handle] {
 				continue
 			}
 			if err := emit(&p4v1.Entity{Entity: &p4v1.Entity_ActionProfileMember{ActionProfileMember: &p4v1.ActionProfileMember{
@@ -170,17 +173,17 @@ func (s *Store) readMembers(filter *p4v1.ActionProfileMember, emit Emit) error {
 	})
 }
 
-// selectByID returns the member or group with that ID, if there is one, or all of them for 0.
-func selectByID[T any](n names, id uint32, one func(table.Handle) (T, error), all func() []T) []T {
+// selectByID yields the member or group with that ID, if there is one, or all of them for 0.
+func selectByID[T any](n names, id uint32, one func(table.Handle) (T, error), all iter.Seq[T]) iter.Seq[T] {
 	if id == 0 {
-		return all()
+		return all
 	}
-	if h, ok := n.handle(id); ok {
-		if item, err := one(h); err == nil {
-			return []T{item}
+	return func(yield func(T) bool) {
+		handle, exists := n.handle(id)
+		if item, err := one(handle); exists && err == nil {
+			yield(item)
 		}
 	}
-	return nil
 }
 
 // acquire returns the member or the group that an entry's action names, or a new one-shot group.
