@@ -28,14 +28,15 @@ type floodResult struct {
 
 // flood sends the shortest frames from one host to the other, through ports on their interfaces.
 func flood(ctx context.Context, from, to *lab.Host, duration time.Duration) (floodResult, error) {
-	pool, err := packet.NewPool(packet.Config{Small: 4096})
+	const ring = 1024
+	pool, err := packet.NewPool(packet.Config{Small: 4 * ring}) // for two ports' rings, and the cache
 	if err != nil {
 		return floodResult{}, err
 	}
 	defer pool.Close()
 	var ends []packet.Endpoint
 	for _, h := range []*lab.Host{from, to} {
-		port, err := open(h.Namespace, lab.HostInterface, xdp.Options{Copy: true, Verbatim: true})
+		port, err := open(h.Namespace, lab.HostInterface, xdp.Options{Copy: true, Verbatim: true, RxRing: ring})
 		if err != nil {
 			return floodResult{}, err
 		}
