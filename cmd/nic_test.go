@@ -148,17 +148,24 @@ func TestGuestPortsGetTheBestModeAndSayWhy(t *testing.T) {
 		wantParts(t, r.Must(t, "bmx doctor igb0"), "should run as "+genericMode, "MTU of 9000")
 		s := r.run(t, "", "igb0", "vio0")
 		s.expectMode(genericMode, "igb0")
-		for _, step := range []struct {
-			mtu         int
-			igb, virtio string
-		}{{9000, genericMode, copyMode}, {1500, zeroCopyMode, zeroCopyMode}, {3000, copyMode, copyMode}, {1500, zeroCopyMode, zeroCopyMode}} {
-			r.setMTU(t, step.mtu, "igb0", "vio0")
-			s.expectMode(step.igb, "igb0")
-			s.expectMode(step.virtio, "vio0")
+		expect := func(mtu int, igb, virtio string) {
+			s.expectMode(igb, "igb0")
+			s.expectMode(virtio, "vio0")
 			s.awaitTraffic()
-			s.expectLengths("igb0", "vio0", step.mtu+14, 37)
-			s.expectLengths("vio0", "igb0", step.mtu+14, 37)
+			s.expectLengths("igb0", "vio0", mtu+14, 37)
+			s.expectLengths("vio0", "igb0", mtu+14, 37)
 		}
+		r.setMTU(t, 9000, "vio0")
+		expect(9000, genericMode, copyMode)
+		r.setMTU(t, 1500, "igb0", "vio0")
+		expect(1500, zeroCopyMode, zeroCopyMode)
+		// This is the way that ports.md gives, since igb refuses a higher MTU under an XDP program.
+		r.Must(t, "! ip link set igb0 mtu 3000 && bmxctl port_remove 1")
+		r.setMTU(t, 3000, "igb0", "vio0")
+		r.Must(t, "bmxctl port_add igb0 1")
+		expect(3000, copyMode, copyMode)
+		r.setMTU(t, 1500, "igb0", "vio0")
+		expect(1500, zeroCopyMode, zeroCopyMode)
 		s.expectLog("vio0: no zero-copy: the virtio_net driver has none at an MTU of 9000")
 		s.stop()
 	})

@@ -65,7 +65,7 @@ func settle(probes []probe, got []byte) bool {
 		return false
 	}
 	p := &probes[at]
-	padded := len(got) > len(p.frame) && len(got) == shortestOnWire
+	padded := len(got) > len(p.frame) && len(got) <= shortestOnWire
 	switch {
 	case p.settled:
 		p.fault = errors.New("it arrived twice")

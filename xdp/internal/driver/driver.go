@@ -28,7 +28,7 @@ type limits struct {
 
 var drivers = map[string]limits{
 	// igb_setup_srrctl and its twins count in KiB. ixgbe does so on the 82599.
-	"igb":   {unit: 1024, chain: 1},
+	"igb":   {unit: 1024, chain: 1, nativeMTU: 3046},
 	"igc":   {unit: 1024, chain: 1, nativeMTU: 1500},
 	"ixgbe": {unit: 1024, chain: 1},
 	// i40e_configure_rx_ring drops what is longer than its chain. ice has ICE_MAX_CHAINED_RX_BUFS.

@@ -68,7 +68,7 @@ func TestEachDriverGetsItsFastestSoundMode(t *testing.T) {
 	}{
 		{driver.NIC{Driver: "igb", Says: single, MTU: 1500}, zeroCopy, ""},
 		{driver.NIC{Driver: "igb", Says: single, MTU: 3000}, copying, "none at an MTU of 3000"},
-		{driver.NIC{Driver: "igb", Says: single, MTU: 9000}, generic, "no XDP program at an MTU of 9000"},
+		{driver.NIC{Driver: "igb", Says: single, MTU: 3100}, generic, "no XDP program at an MTU of 3100"},
 		{driver.NIC{Driver: "igb", Says: native, MTU: 1500}, copying, "igb driver of this kernel has none"},
 		{driver.NIC{Driver: "igc", Says: single, MTU: 1600}, generic, "MTU of 1600"},
 		{driver.NIC{Driver: "ixgbe", MTU: 1500}, zeroCopy, ""},
