@@ -58,8 +58,8 @@ func (l *loader) isPSA() bool { return l.headers.byName["psa_ingress_output_meta
 
 // explainPSA gives a remedy to the refusal of each name that the back end uses and does not declare.
 func (l *loader) explainPSA() {
-	const local = "; p4c leaves out the type of a PSA program's local header, also one that it makes for lookahead<H>() or extract<H>(_): " +
-		"declare a member of the headers' struct in its place"
+	const local = "; p4c leaves out a PSA header that is a local variable, a parser's whole parameter, or the result of " +
+		"lookahead<H>() or extract<H>(_): declare a member of the headers' struct in its place"
 	const global = "; p4c leaves out a PSA extern that is declared at the top level: declare it in the control that uses it"
 	l.headers.remedy, l.headerStacks.remedy = local, local
 	l.registers.remedy, l.externs.remedy = global, global
