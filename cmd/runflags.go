@@ -23,7 +23,7 @@ func runFlags() []cli.Flag {
 	const ports, speed = "Ports:", "Speed and size:"
 	flags := []cli.Flag{
 		&cli.StringSliceFlag{Name: "interface", Aliases: []string{"i"}, Category: ports, KeepSpace: true,
-			Usage: "make an interface a port, as `N@IFACE`, or as N@KIND:NAME to choose its kind, such as 1@af_xdp:eth1"},
+			Usage: "make an interface a port, as `N@IFACE`, or as N@KIND:NAME to choose its kind, such as 1@af_xdp:eth1, 2@tap:NAME or 3@memif:PATH"},
 		&cli.StringFlag{Name: "io", Category: ports, Value: "auto", Usage: "move packets by `KIND`: auto, af_xdp or af_packet"},
 		argv.Optional{Implied: ".", StringFlag: &cli.StringFlag{Name: "pcap", Category: ports,
 			Usage: "record each port in IFACE_in.pcap and IFACE_out.pcap, in `DIR` or else here"}},

@@ -163,6 +163,37 @@ func TestAUDPChecksumIsNeverZero(t *testing.T) {
 	}
 }
 
+// RFC 3720 gives the CRC32c of 32 zero bytes, in the order of the wire.
+func TestSCTPGetsItsChecksumAndKeepsAWrongOne(t *testing.T) {
+	c, headers := newCache(t), []byte("dstmacsrcmac\x08\x00\x45\x00\x00\x34\x00\x00\x00\x00\x40\x84sumaddresses"[:34])
+	for before, after := range map[string]string{"\x00\x00\x00\x00": "\xaa\x36\x91\x8a", "bad!": "bad!"} {
+		with := func(checksum string) []byte {
+			return slices.Concat(headers, make([]byte, 8), []byte(checksum), make([]byte, 20))
+		}
+		if got := finish(c, with(before)); !bytes.Equal(got, with(after)) {
+			t.Errorf("%x became %x", before, got[42:46])
+		}
+	}
+}
+
+func TestAnotherCutterFinishesALeftover(t *testing.T) {
+	c, r := newCache(t), rand.New(rand.NewPCG(5, 6))
+	for _, s := range shapes {
+		data := randomBytes(r, 4500)
+		_, whole := s.build(t, segment{data: data})
+		transport, _ := s.transport(whole, data)
+		var first, second offload.Cutter
+		var want, got [5]packet.Packet
+		first.Start(superHeader(transport, 1000), whole)
+		c.FreeAll(want[:first.Cut(c, want[:2], nil)])
+		second.Resume(first.Leftover())
+		wanted, n := first.Cut(c, want[:], nil), second.Cut(c, got[:], nil)
+		if wanted != 3 || !slices.EqualFunc(got[:n], want[:wanted], func(a, b packet.Packet) bool { return bytes.Equal(a.Bytes(), b.Bytes()) }) {
+			t.Errorf("%v: %d segments differ from the %d that were left", s, n, wanted)
+		}
+	}
+}
+
 func TestSegmentsEqualPacketsBuiltOneByOne(t *testing.T) {
 	c, r := newCache(t), rand.New(rand.NewPCG(3, 4))
 	for _, s := range shapes {
