@@ -129,7 +129,10 @@ func returnRate(duration time.Duration, processes ...*testpmd.Process) (float64,
 		return 0, err
 	}
 	start := time.Now()
-	time.Sleep(duration)
-	after, _, err := processes[0].Counts()
+	after := before
+	for err == nil && after == before && time.Since(start) < 20*time.Second { // a busy machine may not run them at once
+		time.Sleep(duration)
+		after, _, err = processes[0].Counts()
+	}
 	return float64(after-before) / float64(time.Since(start)) * 1e3, err
 }

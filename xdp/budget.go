@@ -101,9 +101,16 @@ func (b budget) divide(n queueCounts, workers int, zeroCopy bool) []rings {
 	return all
 }
 
-// packetSlots sizes the rings of an AF_PACKET socket. The transmit ring is short, because what it
-// holds waits in the qdisc, where the switch's priorities do not reach.
-func (o Options) packetSlots() (rx, tx int) { return cmp.Or(o.RxRing, 1024), cmp.Or(o.TxRing, 128) }
+// packetSlots sizes the rings of an AF_PACKET socket. A host without offloads fills a receive slot for
+// each segment of its TCP window. The transmit ring is short, because what it holds waits in the qdisc,
+// where the switch's priorities do not reach.
+func (o Options) packetSlots(s device.State) (rx, tx int) {
+	rx = 1024
+	if s.ToHost() {
+		rx = 4096
+	}
+	return cmp.Or(o.RxRing, rx), cmp.Or(o.TxRing, 128)
+}
 
 func (o Options) check() error {
 	for _, size := range []int{o.RxRing, o.TxRing} {

@@ -26,7 +26,7 @@ func (p *Port) preparePacket(b *binding) {
 	if b.state.ToHost() {
 		n = min(b.state.RxQueues, p.attachment.Workers)
 	}
-	rx, tx := p.options.packetSlots()
+	rx, tx := p.options.packetSlots(b.state)
 	b.Queues = queueCounts{All: n, Own: n, Busy: n, Senders: n}
 	b.Rings = slices.Repeat([]rings{{Rx: rx, Tx: tx}}, n)
 }

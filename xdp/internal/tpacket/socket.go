@@ -122,7 +122,7 @@ func (s *Socket) setUp(c Config) error {
 		return err
 	}
 	// Linux lets a TCP stream have 4 MB under way, and doubles what is asked for here.
-	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, max(4<<20, 2*s.rx.bytes()))
+	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, max(4<<20, s.rx.bytes()/2))
 	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, s.tx.bytes())
 	growBuffer(s.superFD, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, s.tx.bytes())
 	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
