@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -152,37 +151,3 @@ func TestAfterChurnTheTablesAnswerAsLinuxDoes(t *testing.T) {
 	}
 }
 
-// BenchmarkFullTable reports how long after `ip` has ended the tables have every route, and how long a restart takes.
-func BenchmarkFullTable(b *testing.B) {
-	const v4, v6 = 1_000_000, 200_000
-	r := newRouter(b, edge(b))
-	r.expect("10.0.2.2", "2.2")
-	var lines []string
-	for i := range v4 {
-		n := i * 7919 % v4
-		lines = append(lines, fmt.Sprintf("route add %d.%d.%d.0/24 via 10.0.%d.2", 20+n>>16, byte(n>>8), byte(n), 2+i%2))
-	}
-	for i := range v6 {
-		lines = append(lines, fmt.Sprintf("route add 2001:%x:%x::/48 via fd00:%d::2", i>>8, byte(i), 2+i%2))
-	}
-	timed := func(unit string, done func() bool) {
-		began := time.Now()
-		r.eventually(func() string { return map[bool]string{false: unit + " does not end"}[done()] })
-		b.ReportMetric(time.Since(began).Seconds(), unit)
-	}
-	mirrored := func() bool {
-		s := r.status()
-		return s.InSync && s.IPv4Routes > v4 && s.IPv6Routes > v6
-	}
-	began := time.Now()
-	r.ip(lines...)
-	b.ReportMetric(time.Since(began).Seconds(), "s-in-linux")
-	timed("s-behind-at-the-end", mirrored)
-	b.ReportMetric(r.status().Worst, "s-behind-at-worst")
-	b.ReportMetric(float64(r.status().Overruns), "overruns")
-	must(b, r.follower.Close())
-	_, err := r.api.Run("reset_state")
-	must(b, err)
-	r.follow()
-	timed("s-to-restart", mirrored)
-}

@@ -131,7 +131,7 @@ func TestEdgeDeniesAndLimits(t *testing.T) {
 	r := newRouter(t, edge(t))
 	r.expect("10.0.2.2", "2.2")
 	must(t, r.api.RunScript("test", strings.NewReader("table_add ipv4_acl deny 0&&&0 10.0.2.3&&&255.255.255.255 0&&&0 0&&&0 => 1\n"+
-		"meter_array_set_rates senders 0.0000001:10 0.0000001:10"), nil))
+		"table_set_default sender_limit limit 400000000 4000000000"), nil))
 	if got := r.fates(netip.MustParseAddr("10.0.2.3"), 5); got["drop"] != 5 {
 		t.Errorf("denied packets went to %v", got)
 	}

@@ -6,8 +6,6 @@
 #include "../common/kernel.p4"
 
 const bit<8>  PROTO_HOP_BY_HOP = 0;
-const bit<32> SENDER_METERS = 4096;
-const bit<2>  RED = 2;
 
 struct headers_t {
     ethernet_t ethernet;
@@ -58,12 +56,23 @@ control Verify(inout headers_t hdr, inout meta_t meta) {
 
 control In(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std) {
     KernelRouter() router;
-    // Senders share these by a hash of their IPv4 address or IPv6 /64. Without rates, they limit nobody.
-    meter(SENDER_METERS, MeterType.packets) senders;
+    // A token bucket for each sender: the time, in nanoseconds, up to which it has spent its allowance.
+    // Senders share them by a hash of their IPv4 address or IPv6 /64.
+    register<bit<64>>(4096) spent;
+    bit<32> packet_cost = 0;
+    bit<32> allowance = 0;
 
     action permit() {}
     action deny() { mark_to_drop(std); exit; }
+    action limit(bit<32> ns_per_packet, bit<32> burst_ns) {
+        packet_cost = ns_per_packet;
+        allowance = burst_ns;
+    }
 
+    table sender_limit {
+        actions = { permit; limit; }
+        default_action = permit();
+    }
     table ipv4_acl {
         key = {
             hdr.ipv4.src: ternary;
@@ -131,10 +140,21 @@ control In(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std
             } else {
                 hdr.ipv6.hop_limit = hdr.ipv6.hop_limit - 1;
             }
-            bit<2> colour;
-            senders.execute_meter(sender >> 20, colour);
-            if (colour == RED) {
-                mark_to_drop(std);
+            sender_limit.apply();
+            if (packet_cost != 0) {
+                bit<64> now = (bit<64>) std.ingress_global_timestamp * 1000;
+                bit<64> until;
+                spent.read(until, sender >> 20);
+                // A time in the past starts afresh, as does one from the clock of a switch that saved its state.
+                if ((until - now) >> 33 != 0) {
+                    until = now;
+                }
+                until = until + (bit<64>) packet_cost;
+                if (until > now + (bit<64>) allowance) {
+                    mark_to_drop(std);
+                } else {
+                    spent.write(sender >> 20, until);
+                }
             }
         }
     }

@@ -6,7 +6,7 @@ import (
 )
 
 // Edge returns a router workload's routes, next hops and packets for examples/edge. It has no baseline.
-// It has that many rules in its ACL and, if limited, rates on its meters. All packets pass both.
+// It has that many rules in its ACL and, if limited, a limit on senders. All packets pass both.
 func Edge(of Spec, rules int, limited bool) Spec {
 	of.Name, of.Example, of.fill = strings.Replace(of.Name, "router", "edge", 1), "edge", func(w *Workload) {
 		router(w)
@@ -27,7 +27,7 @@ func Edge(of Spec, rules int, limited bool) Spec {
 			w.command("table_add ipv4_acl deny %s => %d", edgeRule(i), i+1)
 		}
 		if limited {
-			w.command("meter_array_set_rates senders 100:100000 100:100000")
+			w.command("table_set_default sender_limit limit 1 100000000")
 		}
 	}
 	return of
