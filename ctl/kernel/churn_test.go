@@ -150,4 +150,3 @@ func TestAfterChurnTheTablesAnswerAsLinuxDoes(t *testing.T) {
 		must(t, r.twins[link].Resemble(nil, 0, true))
 	}
 }
-

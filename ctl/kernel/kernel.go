@@ -64,7 +64,7 @@ func Follow(sw *ctl.Switch, c Config) (_ *Follower, err error) {
 	f := &Follower{
 		config: c, device: (*device.Device)(sw), backlog: backlog{ready: make(chan struct{}, 1)},
 		prepared: map[int32]bool{}, warned: map[string]bool{}, stale: mirror.Stale{All: true},
-		mirror: mirror.New(), unfit: device.ErrNoProgram, readSince: time.Now(),
+		mirror: mirror.New((*device.Device)(sw).Engine().Synchronize), unfit: device.ErrNoProgram, readSince: time.Now(),
 	}
 	if p, err := f.device.Running(); err == nil {
 		if err := mirror.Check(p); err != nil {

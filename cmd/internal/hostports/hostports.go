@@ -174,11 +174,11 @@ func (k *Keeper) findPairs() {
 
 // addTwin goes through port_add, so that the twin is saved and handed over like any port.
 func (k *Keeper) addTwin(link uint32) error {
-	switch k.sw.Port(link).(type) {
-	case nil, *twin.Port, *engine.MemoryPort: // a controller's port is no link
+	port := k.sw.Port(link)
+	if k.Base == 0 || k.pairs[link] != nil || port == nil {
 		return nil
 	}
-	if k.Base == 0 || k.pairs[link] != nil {
+	if mode := port.Info().Mode; mode == twin.Kind || mode == "memory" { // a controller's port is no link
 		return nil
 	}
 	number := uint64(k.Base) + uint64(link)

@@ -120,7 +120,7 @@ func (c contract) find(p *device.Program) (b binding, err error) {
 
 // Check says whether a program has the tables that a mirror fills.
 func Check(p *device.Program) error {
-	_, err := New().findTables(p)
+	_, err := New(nil).findTables(p)
 	return err
 }
 

@@ -24,6 +24,8 @@ func (t Twin) usable() bool { return t.Up && t.Carrier }
 
 // Mirror is for one goroutine at a time, inside an edit of the device.
 type Mirror struct {
+	synchronize func()
+
 	// What the kernel has.
 	twins      map[int32]Twin // by index
 	rules      []rtnl.Rule
@@ -49,10 +51,12 @@ type Mirror struct {
 	lastMissing netip.Prefix
 }
 
-// New returns a mirror that knows nothing and has no tables yet.
-func New() *Mirror {
+// New returns a mirror that knows nothing and has no tables yet. synchronize waits for the batches
+// that workers have begun.
+func New(synchronize func()) *Mirror {
 	m := &Mirror{
-		objects: map[uint32]rtnl.NextHop{}, neighbours: map[rtnl.Peer]rtnl.Neighbour{},
+		synchronize: synchronize,
+		objects:     map[uint32]rtnl.NextHop{}, neighbours: map[rtnl.Peer]rtnl.Neighbour{},
 		paths:    paths{byIdentity: map[string]*path{}, takenIDs: map[uint16]bool{}},
 		gateways: map[rtnl.Peer]bool{}, uses: map[rtnl.Peer]uint64{},
 		portTable: newSmallStore(portsContract), pathTable: newSmallStore(pathsContract), bucketTable: newSmallStore(bucketsContract),

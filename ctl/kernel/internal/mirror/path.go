@@ -86,8 +86,7 @@ func (ps *paths) each(yield func(*path) bool) {
 	}
 }
 
-// number gives a path an ID if one is left. IDs are reused as late as can be, since a packet may still
-// carry one whose path has gone.
+// number gives a path an ID if one is left. IDs are taken in turn, so the search is short.
 func (ps *paths) number(p *path) bool {
 	if !ps.hasFreeID() {
 		return false
@@ -128,6 +127,7 @@ func (m *Mirror) usePath(w way, dst netip.Prefix) *path {
 		}
 		m.resolve(p)
 		p.flipped = false
+		m.synchronize() // so that no packet finds the route and misses its path
 	}
 	p.routes, p.example = p.routes+1, dst
 	return p
@@ -136,6 +136,9 @@ func (m *Mirror) usePath(w way, dst netip.Prefix) *path {
 // dropUnusedPaths comes after the routes that had them have been rewritten.
 func (m *Mirror) dropUnusedPaths() {
 	ps := &m.paths
+	if len(ps.unused) > 0 {
+		m.synchronize() // a packet that has found an old route still needs its path
+	}
 	for _, p := range ps.unused {
 		if p.routes > 0 || ps.all[p.index] != p {
 			continue
