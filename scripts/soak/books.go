@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -94,6 +95,7 @@ func (w *work) balance(m metrics) error {
 		{"received, against the ports' counts", m["bmx_received_packets_total"], m.sum("bmx_port_received_packets_total")},
 		{"sent, against the ports' counts", m["bmx_sent_packets_total"], m.sum("bmx_port_sent_packets_total")},
 	}
+	own := len(accounts)
 	for i, port := range ports[:3] {
 		link, err := w.hosts[i].Link(lab.HostInterface)
 		if err != nil {
@@ -106,7 +108,19 @@ func (w *work) balance(m metrics) error {
 			account{label + " sent, against what its host received", m.sum("bmx_port_sent_packets_total", label) -
 				m.sum("bmx_port_lost_packets_total", label, `"tx_`), float64(host.RxPackets)})
 	}
+	if w.takingOver {
+		// A new process counts from zero. Its differences from the hosts stand once two scrapes agree on them.
+		last := w.inherited
+		w.inherited = map[string]float64{}
+		for _, a := range accounts[own:] {
+			w.inherited[a.what] = a.want - a.got
+		}
+		if !maps.Equal(last, w.inherited) {
+			return errors.New("the hosts' counts do not come to rest")
+		}
+	}
 	for _, a := range accounts {
+		a.got += w.inherited[a.what]
 		if a.got != a.want {
 			return fmt.Errorf("%s: %.0f is not %.0f", a.what, a.got, a.want)
 		}

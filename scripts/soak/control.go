@@ -16,11 +16,13 @@ type session struct {
 	err error
 }
 
-// run sends commands, and returns the handles of the entries that they add.
-func (s *session) run(commands ...string) (handles []string) {
+// output sends commands, and returns their replies.
+func (s *session) output(commands ...string) string {
 	if s.err != nil {
-		return nil
+		return ""
 	}
+	s.rig.replacing.RLock()
+	defer s.rig.replacing.RUnlock()
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	client := s.rig.bmxctl(ctx)
@@ -29,7 +31,12 @@ func (s *session) run(commands ...string) (handles []string) {
 	if err != nil {
 		s.err = fmt.Errorf("bmxctl: %w\n%s", err, output)
 	}
-	for line := range strings.Lines(string(output)) {
+	return string(output)
+}
+
+// run sends commands, and returns the handles of the entries that they add.
+func (s *session) run(commands ...string) (handles []string) {
+	for line := range strings.Lines(s.output(commands...)) {
 		if _, handle, ok := strings.Cut(line, "added with handle "); ok {
 			handles = append(handles, strings.TrimSpace(handle))
 		}
@@ -45,7 +52,7 @@ func (s *session) swap(name string, entries ...string) {
 
 func hop(port byte) string { return fmt.Sprintf("%d 02:00:00:00:00:fe %s", port, hostMAC(port)) }
 
-// churnAndSwap swaps the router in, changes its entries, and swaps the wire back in.
+// churnAndSwap swaps the router in, changes its entries, polls the sketch, and swaps the wire back in.
 func (w *work) churnAndSwap() error {
 	s := &session{rig: w.rig}
 	var entries []string
@@ -54,12 +61,13 @@ func (w *work) churnAndSwap() error {
 			fmt.Sprintf("table_add routes via 10.0.%d.0/24 => %d", port, port))
 	}
 	s.swap("router", entries...)
-	for range 1 + rand.IntN(8) {
+	for range 1 + rand.IntN(3) {
 		w.churn(s)
 		time.Sleep(100 * time.Millisecond)
 	}
+	w.pollRegisters(s)
 	s.swap("wire")
-	w.swaps += 2
+	w.swaps += 3
 	return s.err
 }
 
@@ -80,7 +88,7 @@ func (w *work) churn(s *session) {
 	for _, handle := range s.run(adds...) {
 		deletes = append(deletes, "table_delete routes "+handle)
 	}
-	time.Sleep(20 * time.Millisecond)
+	w.upgrade(s, "router") // the handles must outlast it
 	s.run(deletes...)
 	w.updates += 2 + len(adds) + len(deletes)
 }

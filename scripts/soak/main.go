@@ -1,6 +1,7 @@
-// Soak keeps traffic going through a bmx process while entries churn, a link flaps, programs swap and
-// clients connect and die. It fails unless every packet is accounted for, and the switch's memory,
-// goroutines and descriptors stay flat. It needs root, and touches only namespaces of its own.
+// Soak keeps traffic going through a bmx switch while entries churn, a link flaps, programs are swapped and
+// reloaded, new processes take over, registers are polled, and clients and memif peers connect and die. It
+// fails unless every packet is accounted for, and the switch's memory, goroutines and descriptors stay flat.
+// It needs root, and touches only namespaces of its own.
 //
 //	make build && sudo go run ./scripts/soak -duration 20m bin/bmx
 package main
@@ -38,8 +39,12 @@ func main() {
 }
 
 // rounds is how many times the work stops, so that the books are checked and the process is measured at
-// rest. The first is a warm-up.
-const rounds = 10
+// rest. Only the first few have take-overs, since a new process would hide a leak of memory. The next is
+// the last process's warm-up.
+const (
+	rounds         = 10
+	takeOverRounds = 3
+)
 
 func soak(ctx context.Context, out io.Writer, duration time.Duration, binary string, flags ...string) (err error) {
 	r, err := newRig(binary, flags)
@@ -49,8 +54,9 @@ func soak(ctx context.Context, out io.Writer, duration time.Duration, binary str
 	defer func() { err = r.close(err) }()
 	w := &work{rig: r}
 	var history []usage
-	fmt.Fprintln(out, "round   received       sent  dropped  updates  swaps  flaps  clients  RSS MB  heap MB  goroutines  descriptors")
+	fmt.Fprintln(out, "round   received       sent  dropped  updates  swaps  reloads  take-overs  polls  peers  flaps  clients  RSS MB  heap MB  goroutines  descriptors")
 	for round := range rounds {
+		w.takingOver = round < takeOverRounds
 		if err := w.round(ctx, duration/rounds); err != nil {
 			return err
 		}
@@ -60,15 +66,15 @@ func soak(ctx context.Context, out io.Writer, duration time.Duration, binary str
 		}
 		u := usageOf(m)
 		history = append(history, u)
-		fmt.Fprintf(out, "%5d %10.0f %10.0f %8.0f %8d %6d %6d %8d %7.1f %8.1f %11.0f %12.0f\n", round+1,
+		fmt.Fprintf(out, "%5d %10.0f %10.0f %8.0f %8d %6d %8d %11d %6d %6d %6d %8d %7.1f %8.1f %11.0f %12.0f\n", round+1,
 			m["bmx_received_packets_total"], m["bmx_sent_packets_total"], m.sum("bmx_dropped_packets_total"),
-			w.updates, w.swaps, w.flaps, w.clients, u.resident/1e6, u.heap/1e6, u.goroutines, u.descriptors)
+			w.updates, w.swaps, w.reloads, w.takeOvers, w.polls, w.peers, w.flaps, w.clients, u.resident/1e6, u.heap/1e6, u.goroutines, u.descriptors)
 		if round == rounds-1 {
 			m.print(out, "bmx_dropped_packets_total", "bmx_port_lost_packets_total")
 		}
 	}
 	fmt.Fprintf(out, "steady pair: %d packets, none lost or out of order\n", w.steady[0]+w.steady[1])
-	return checkMemory(history)
+	return checkMemory(history[takeOverRounds:])
 }
 
 // round repeats every activity, each at least once, until the time is up or one fails.
@@ -93,6 +99,7 @@ func (w *work) round(ctx context.Context, length time.Duration) error {
 	repeat(&upsets, "control", 100*time.Millisecond, w.churnAndSwap, late)
 	repeat(&upsets, "link", 300*time.Millisecond, w.flap, late)
 	repeat(&upsets, "clients", 100*time.Millisecond, w.visit, late)
+	repeat(&upsets, "memif peer", 300*time.Millisecond, w.visitByMemif, late)
 	repeat(&traffic, "steady pair", 10*time.Millisecond, w.exchange, calmed)
 	repeat(&traffic, "flapping pair", 10*time.Millisecond, w.spray, calmed)
 	upsets.Wait()

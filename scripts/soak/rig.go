@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +10,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
+	"sync"
+	"sync/atomic"
 
 	"github.com/bmx-switch/bmx/examples"
 	"github.com/bmx-switch/bmx/internal/lab"
@@ -25,13 +25,13 @@ const (
 	notifyAddr  = "127.0.0.1:9091"
 )
 
-// ports has the steady pair, then the pair whose second link flaps. The wire example joins port n to
-// port n^3, so both pairs talk under either program.
-var ports = [4]byte{1, 2, 5, 6}
+// ports has the steady pair, the pair whose second link flaps, and the pair behind a memif peer. The wire
+// and sketch examples join port n to port n^3, so each pair talks under every program.
+var ports = [6]byte{1, 2, 5, 6, 9, 10}
 
 var errEnded = errors.New("the switch has ended")
 
-// rig is a switch with four hosts.
+// rig is a switch with six hosts.
 type rig struct {
 	binary  string
 	lab     *lab.Lab
@@ -39,10 +39,10 @@ type rig struct {
 	sockets [len(ports)]*net.UDPConn
 	hosts   [len(ports)]*lab.Host
 
-	process *exec.Cmd
-	log     bytes.Buffer
-	ended   chan struct{}
-	exit    error
+	flags   []string // of the switch, without its program
+	current atomic.Pointer[process]
+	// replacing keeps the commands that must succeed out of a take-over, which would refuse them.
+	replacing sync.RWMutex
 }
 
 func hostAddr(port byte) netip.AddrPort {
@@ -68,20 +68,25 @@ func (r *rig) build(flags []string) (err error) {
 	if r.folder, err = os.MkdirTemp("", "bmx-soak"); err != nil {
 		return err
 	}
-	for _, name := range []string{"wire", "router"} {
+	for _, name := range []string{"wire", "router", "sketch"} {
 		if err := os.WriteFile(r.program(name), example(name), 0o600); err != nil {
 			return err
 		}
 	}
-	args := []string{"run", r.program("wire"), "--socket", r.socket(), "--metrics", metricsAddr, "--thrift-addr", thriftAddr,
+	args := []string{"--socket", r.socket(), "--metrics", metricsAddr, "--thrift-addr", thriftAddr,
 		"--grpc-server-addr", grpcAddr, "--notifications-addr", "tcp://" + notifyAddr, "--log-level", "error"}
 	for i, port := range ports {
 		if err := r.addHost(i, port); err != nil {
 			return err
 		}
-		args = append(args, "-i", fmt.Sprintf("%d@%s", port, portName(port)))
+		name := portName(port)
+		if i >= 4 {
+			name = r.memif(port)
+		}
+		args = append(args, "-i", fmt.Sprintf("%d@%s", port, name))
 	}
-	return r.start(exec.Command(r.binary, slices.Concat(args, flags)...))
+	r.flags = slices.Clip(slices.Concat(args, flags))
+	return r.start()
 }
 
 func example(name string) []byte {
@@ -103,16 +108,12 @@ func (r *rig) addHost(i int, port byte) (err error) {
 	return err
 }
 
-func (r *rig) start(process *exec.Cmd) error {
-	process.Stdout, process.Stderr = &r.log, &r.log
-	if err := r.lab.Switch.Start(process); err != nil {
+func (r *rig) start() error {
+	first, err := r.spawn(append(r.flags, r.program("wire"))...)
+	if err != nil {
 		return err
 	}
-	r.process, r.ended = process, make(chan struct{})
-	go func() {
-		r.exit = process.Wait()
-		close(r.ended)
-	}()
+	r.current.Store(first)
 	return eventually(func() error {
 		for _, address := range []string{metricsAddr, thriftAddr, grpcAddr, notifyAddr} {
 			conn, err := r.dial(address)
@@ -136,7 +137,7 @@ func (r *rig) bmxctl(ctx context.Context, args ...string) *exec.Cmd {
 
 func (r *rig) dial(address string) (conn net.Conn, err error) {
 	select {
-	case <-r.ended:
+	case <-r.current.Load().ended:
 		return nil, errEnded
 	default:
 	}
@@ -149,11 +150,11 @@ func (r *rig) dial(address string) (conn net.Conn, err error) {
 
 // close ends the switch, which must exit cleanly, and adds what it said to any error.
 func (r *rig) close(err error) error {
-	if r.process != nil {
-		_ = r.process.Process.Signal(syscall.SIGTERM) // it may have ended already
-		<-r.ended
-		if err = errors.Join(err, r.exit); err != nil {
-			err = fmt.Errorf("%w\nthe switch said:\n%s", err, &r.log)
+	if p := r.current.Load(); p != nil {
+		if failure := p.stop(); failure != nil {
+			err = errors.Join(err, fmt.Errorf("the switch: %w", failure))
+		} else if err != nil {
+			err = fmt.Errorf("%w\nthe switch said:\n%s", err, &p.log)
 		}
 	}
 	for _, socket := range r.sockets {

@@ -11,8 +11,13 @@ import (
 // work is what is done to the switch. Each field belongs to one activity.
 type work struct {
 	*rig
-	steady                         [2]uint64 // packets that each host of the steady pair has sent, and the other received
-	updates, swaps, flaps, clients int
+	steady                           [2]uint64 // packets that each host of the steady pair has sent, and the other received
+	updates, swaps, flaps, clients   int
+	reloads, takeOvers, polls, peers int
+
+	takingOver bool // in this round
+	// inherited is, by account, what the hosts counted before the switch's present process did.
+	inherited map[string]float64
 }
 
 // burst is few enough packets that no ring or queue can overflow, so any loss is the switch's fault.
@@ -77,18 +82,23 @@ func (w *work) flap() error {
 		return err
 	}
 	w.flaps++
-	want, got := fmt.Sprint("flap ", w.flaps), make([]byte, 64)
+	return w.awaitPath(2, 3, fmt.Sprint("flap ", w.flaps))
+}
+
+// awaitPath sends a text from one host to another until it arrives.
+func (w *work) awaitPath(from, to int, text string) error {
+	got := make([]byte, 64)
 	return eventually(func() error {
-		if _, err := w.sockets[2].WriteToUDPAddrPort([]byte(want), hostAddr(ports[3])); err != nil {
+		if _, err := w.sockets[from].WriteToUDPAddrPort([]byte(text), hostAddr(ports[to])); err != nil {
 			return err
 		}
-		if err := w.sockets[3].SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
+		if err := w.sockets[to].SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
 			return err
 		}
 		for {
-			if n, err := w.sockets[3].Read(got); err != nil {
-				return fmt.Errorf("%s has not come back: %w", name, err)
-			} else if string(got[:n]) == want {
+			if n, err := w.sockets[to].Read(got); err != nil {
+				return fmt.Errorf("%s does not reach port %d: %w", text, ports[to], err)
+			} else if string(got[:n]) == text {
 				return nil
 			}
 		}
