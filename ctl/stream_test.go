@@ -85,3 +85,42 @@ func TestJSONDumpsKeepTheirForm(t *testing.T) {
 		}
 	}
 }
+
+func TestAddsThatAreReadAheadGiveTheSameReplies(t *testing.T) {
+	var script strings.Builder
+	for n := range 400 {
+		fmt.Fprintf(&script, "table_add routes via 10.0.%d.0/24 => %d\n", n%250, n) // the last are duplicates
+		script.WriteString(map[int]string{
+			40: "table_add routes via 10.0.0.300/8 => 1\n", 90: "table_add next_hops forward 1 => 2 3 4\n", 91: "\n",
+			130: "table_add routes\n", 170: "table_delete routes 7\n",
+		}[n])
+	}
+	for _, format := range []ctlwire.Format{ctlwire.Text, ctlwire.JSON} {
+		var replies [2]strings.Builder
+		for ahead := range replies {
+			session, inRuns := command.NewSession(start(t, example("router")).device(), &replies[ahead]), 0
+			session.Format = format
+			for number, lines := 1, script.String()+"table_dump routes\n"; lines != ""; {
+				ran := 0
+				if ahead == 1 {
+					ran, lines = session.ExecuteAdds(number, lines, "> ")
+				}
+				number, inRuns = number+ran, inRuns+ran
+				if ran == 0 {
+					var line string
+					line, lines, _ = strings.Cut(lines, "\n")
+					session.Execute(number, line)
+					session.Print("> ")
+					number++
+				}
+			}
+			must(t, session.Flush())
+			if inRuns < 240*ahead {
+				t.Errorf("only %d lines were read ahead", inRuns)
+			}
+		}
+		if replies[0].String() != replies[1].String() {
+			t.Errorf("in format %q, line by line:\n%s\nread ahead:\n%s", format, &replies[0], &replies[1])
+		}
+	}
+}

@@ -43,6 +43,7 @@ type Session struct {
 	values  []byte
 	matches []program.Match
 	data    [][]byte
+	load    load
 }
 
 // NewSession returns a session that writes text replies to out, and uses this process's files.
@@ -86,14 +87,21 @@ func (s *Session) run(c *Command, args []string) error {
 		s.edit, s.editing = e, true
 		defer func() { s.editing = false }()
 		err := c.run(s, args)
-		if err == nil && c.writes && s.Logged {
-			s.device.LogWrite(front, func() string { return strings.Join(s.words, " ") })
-		}
-		if err == nil && s.wantsJSON() {
-			s.printResult()
+		if err == nil {
+			s.succeed(c)
 		}
 		return err
 	})
+}
+
+// succeed ends a command that was not refused.
+func (s *Session) succeed(c *Command) {
+	if c.writes && s.Logged {
+		s.device.LogWrite(front, func() string { return strings.Join(s.words, " ") })
+	}
+	if s.wantsJSON() {
+		s.printResult()
+	}
 }
 
 // Print adds the caller's own text, such as a prompt, to the replies.

@@ -73,16 +73,22 @@ func tableAdd(s *Session, args []string) error {
 	if err != nil {
 		return err
 	}
+	s.echoEntry(t, args, &e)
+	return s.add(t, e)
+}
+
+func (s *Session) echoEntry(t *table.Table, args []string, e *table.Entry) {
 	s.write("Adding entry to ", string(t.Spec.Kind), " match table ", args[0], "\n")
 	s.echoKey(t.Spec, e.Key)
 	s.echoAction(args[1], e.Data)
-	return s.add(t, e)
 }
+
+const entryAdded = "Entry has been added"
 
 func (s *Session) add(t *table.Table, entry table.Entry) error {
 	handle, err := t.Add(entry)
 	if err == nil {
-		s.created("Entry has been added", handle)
+		s.created(entryAdded, handle)
 	}
 	return err
 }

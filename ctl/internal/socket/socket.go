@@ -117,7 +117,15 @@ func (c *client) next() error {
 
 func (c *client) run(lines string) error {
 	c.session.Format = c.script.Format
-	for line := range strings.Lines(lines) {
+	for lines != "" && !c.session.Failed() {
+		var ran int
+		ran, lines = c.session.ExecuteAdds(c.script.Line, lines, c.script.Prompt)
+		c.script.Line += ran
+		if ran > 0 {
+			continue
+		}
+		var line string
+		line, lines, _ = strings.Cut(lines, "\n")
 		if refusal := c.session.Execute(c.script.Line, line); refusal != nil {
 			if err := c.session.Flush(); err != nil {
 				return err
@@ -132,9 +140,6 @@ func (c *client) run(lines string) error {
 		}
 		c.script.Line++
 		c.session.Print(c.script.Prompt)
-		if c.session.Failed() {
-			break
-		}
 	}
 	return c.session.Flush()
 }
