@@ -15,7 +15,7 @@ import (
 const (
 	taskCost = 400 * time.Nanosecond // fetching a task and its arguments from another core
 	wordCost = 2 * time.Nanosecond   // each word that a task reads or writes
-	lineCost = 30 * time.Nanosecond  // getting back a cache line that the control side has read
+	lineCost = 80 * time.Nanosecond  // getting back a cache line that the control side has read
 )
 
 // Code is bmv2's name for a refusal. errors.Is matches an Error with its Code.

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/rcu"
@@ -72,6 +73,8 @@ func (m *Meter) Execute(lanes lane.List, index, lengths *lane.Column, now int64,
 		m.colour(lanes, index, lengths, micros, colours)
 		return
 	}
+	// Other workers have half of the buckets' cache lines. Those misses overlap here, outside the lock.
+	lane.PrefetchEach(lanes, index, lane.Address(unsafe.SliceData(m.buckets)), uint64(m.rates)*uint64(unsafe.Sizeof(bucket{})))
 	var stripes spin.Stripes
 	for _, i := range lanes {
 		stripes |= spin.StripeOf(index[i&lane.Last])

@@ -2,6 +2,7 @@ package rcu
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -11,21 +12,30 @@ const (
 	restPerCost = 25
 	// paceBurst lets commands that come now and then run at once, and makes each sleep worth its wake-up.
 	paceBurst = time.Millisecond
+	// paceStep is how much cost is gathered before a look at the workers, which itself costs them a cache miss.
+	paceStep = 4 * time.Microsecond
 )
 
 type pacer struct {
-	mu     sync.Mutex
-	rested time.Time // when all costs so far are made up for
+	_        [128]byte // keeps the rest off the cache lines that workers read
+	gathered atomic.Int64
+	mu       sync.Mutex
+	rested   time.Time // when all costs so far are made up for
 }
 
 // Pace notes that the caller has cost the workers about that much time, by a task or by taking cache
 // lines from them, and sleeps if it has done so too often. It does nothing while workers sleep.
 // The caller should hold no lock that other commands need.
 func (d *Domain) Pace(cost time.Duration) {
+	p := &d.pacer
+	if p.gathered.Add(int64(cost)) < int64(paceStep) {
+		return
+	}
+	cost = time.Duration(p.gathered.Swap(0))
 	if !d.busy() {
 		return
 	}
-	p, now := &d.pacer, time.Now()
+	now := time.Now()
 	p.mu.Lock()
 	if earliest := now.Add(-paceBurst); p.rested.Before(earliest) {
 		p.rested = earliest

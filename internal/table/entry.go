@@ -68,6 +68,3 @@ type GroupMember struct {
 	Member Handle
 	Weight int // at least 1
 }
-
-// Share is the earlier name of GroupMember.
-type Share = GroupMember

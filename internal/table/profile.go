@@ -18,6 +18,8 @@ type Profile struct {
 	base      atomic.Uint64 // the arena's, for readers
 	published atomic.Uint64 // counts updates
 
+	_ [128]byte // keeps updates off the cache line that workers read
+
 	mu          sync.Mutex // guards the rest
 	arena       *memory.Arena
 	nothing     memory.Ref // the record that an empty group gives

@@ -36,7 +36,10 @@ type Table struct {
 	counter *extern.Counter
 	meter   *extern.Meter
 
-	view      atomic.Pointer[view]
+	view atomic.Pointer[view]
+
+	_ [128]byte // workers read what is above in every batch, and every update writes what is below
+
 	published atomic.Uint64 // counts updates
 	lastAdd   atomic.Uint64 // an rcu.Stamp
 
