@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
@@ -35,6 +36,20 @@ func (r *rig) routes(first, n int) *p4v1.WriteRequest {
 		}})
 	}
 	return request
+}
+
+func TestEachUpdateOfALongBatchHasItsOwnOutcome(t *testing.T) {
+	r := newRig(t, "router")
+	r.writeAll([]*p4v1.WriteRequest{r.routes(100, 20_000)}) // enough for the table to prefetch
+	request, want := r.routes(0, 100), make([]codes.Code, 100)
+	request.Updates[33], want[33] = request.Updates[32], codes.AlreadyExists
+	request.Updates[40] = parse[p4v1.Update](r, "type: INSERT entity { "+nextHop+" }")
+	request.Updates[64].Entity, want[64] = nil, codes.InvalidArgument
+	request.Updates[99].Entity.GetTableEntry().Match[0].FieldId, want[99] = 9, codes.InvalidArgument
+	_, err := r.client.Write(r.ctx, request)
+	if got := r.codesOf(err, len(want)); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
 }
 
 func TestALongReadFitsAClientsDefaultLimit(t *testing.T) {

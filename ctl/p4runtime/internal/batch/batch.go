@@ -24,7 +24,9 @@ const MaxUpdates = 1 << 22
 
 // Split returns a request without its updates, and each update still encoded.
 func Split(encoded []byte) (request *p4v1.WriteRequest, updates [][]byte, err error) {
+	const shortUpdate = 32 // bytes, about those of a route
 	var others []byte
+	updates = make([][]byte, 0, min(len(encoded)/shortUpdate, 1<<16))
 	for len(encoded) > 0 {
 		number, kind, n := protowire.ConsumeField(encoded)
 		if n < 0 {

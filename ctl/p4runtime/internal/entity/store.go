@@ -45,6 +45,7 @@ type Store struct {
 	digests     digests
 	idle        idle
 	scratch     schema.Scratch
+	ahead       lookahead
 }
 
 // New returns the entities of an instance, with the multicast groups and clone sessions of pre.

@@ -16,6 +16,12 @@ type Scratch struct {
 	params   values
 }
 
+// Release drops the references to the messages that were decoded, and keeps the memory.
+func (s *Scratch) Release() {
+	clear(s.key[:cap(s.key)])
+	clear(s.data[:cap(s.data)])
+}
+
 // values holds the byte strings that had to be padded or masked.
 type values []byte
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/grpc"
@@ -15,6 +16,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/arbiter"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/batch"
+	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/entity"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
 	"github.com/bmx-switch/bmx/ctl/p4runtime/internal/schema"
 )
@@ -61,19 +63,43 @@ func (s *Service) apply(r *p4v1.WriteRequest, updates [][]byte) error {
 	if r.Atomicity != p4v1.WriteRequest_CONTINUE_ON_ERROR {
 		return grpcstatus.Errorf(codes.Unimplemented, "the atomicity %v is not supported; use CONTINUE_ON_ERROR", r.Atomicity)
 	}
-	interval, failures := p.SweepInterval(), outcomes{total: len(updates)}
-	var decoder batch.Decoder
-	for i, update := range updates {
-		if u, err := decoder.Decode(update); err != nil {
-			failures.add(i, schema.Invalid("the update cannot be decoded: %v", err))
-		} else {
-			failures.add(i, p.Write(u))
-		}
-	}
+	interval := p.SweepInterval()
+	failures := writeAll(p.Store, updates)
 	if p.SweepInterval() != interval {
 		s.wakeSweeper()
 	}
 	return failures.err("updates")
+}
+
+// window is the updates that have been decoded ahead of their turn.
+type window struct {
+	decoders [entity.PrefetchSize]batch.Decoder
+	updates  [entity.PrefetchSize]*p4v1.Update
+	errs     [entity.PrefetchSize]error
+}
+
+// windows are pooled, and not kept, because they point into the last request.
+var windows = sync.Pool{New: func() any { return new(window) }}
+
+func writeAll(store *entity.Store, encoded [][]byte) *outcomes {
+	w, failures := windows.Get().(*window), &outcomes{total: len(encoded)}
+	defer windows.Put(w)
+	defer store.EndBatch()
+	for first := 0; first < len(encoded); first += len(w.updates) {
+		updates := w.updates[:min(len(w.updates), len(encoded)-first)]
+		for i := range updates {
+			updates[i], w.errs[i] = w.decoders[i].Decode(encoded[first+i])
+		}
+		store.Prefetch(updates)
+		for i, u := range updates {
+			if w.errs[i] != nil {
+				failures.add(first+i, schema.Invalid("the update cannot be decoded: %v", w.errs[i]))
+			} else {
+				failures.add(first+i, store.Write(u))
+			}
+		}
+	}
+	return failures
 }
 
 // outcomes gathers the result of each element of a batch.
