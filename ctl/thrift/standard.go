@@ -3,9 +3,9 @@ package thrift
 import (
 	"context"
 	"crypto/md5"
+	"errors"
 	"fmt"
-	"io"
-	"strings"
+	"math"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
 	"github.com/bmx-switch/bmx/ctl/internal/savedstate"
@@ -47,18 +47,18 @@ func (s *standardService) BmLoadNewConfig(_ context.Context, json string) error 
 func (s *standardService) BmSwapConfigs(context.Context) error { return swapRefusal(s.device.Swap()) }
 
 func (s *standardService) BmSerializeState(ctx context.Context) (string, error) {
-	var text strings.Builder
-	err := editOf(ctx).Suspend(func() error {
+	return "", editOf(ctx).Suspend(func() error {
 		state, _, err := savedstate.Save(s.device, s.device.Program)
 		if err != nil {
 			return err
 		}
-		defer state.Close()
-		text.Grow(int(state.Size()))
-		_, err = io.Copy(&text, state.Reader())
-		return err
+		if state.Size() > math.MaxInt32 {
+			state.Close()
+			return errors.New("the state is too long for a Thrift string; save it with bmxctl")
+		}
+		streamString(ctx, state)
+		return nil
 	})
-	return text.String(), err
 }
 
 func (s *standardService) BmResetState(ctx context.Context) error {

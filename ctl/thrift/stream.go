@@ -2,13 +2,12 @@ package thrift
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"io"
-	"os"
 
 	"github.com/apache/thrift/lib/go/thrift"
 
+	"github.com/bmx-switch/bmx/ctl/internal/spool"
 	"github.com/bmx-switch/bmx/internal/extern"
 	"github.com/bmx-switch/bmx/internal/table"
 )
@@ -21,6 +20,7 @@ type listWriter func(context.Context, thrift.TProtocol) error
 type streaming struct {
 	thrift.TProtocol
 	list listWriter
+	text *spool.Spool // likewise for a string
 }
 
 type streamingKey struct{}
@@ -39,6 +39,26 @@ func (s *streaming) WriteListBegin(ctx context.Context, item thrift.TType, size 
 	return list(ctx, s.TProtocol)
 }
 
+// streamString names the string that the running handler replies with, and closes it once it is sent.
+func streamString(ctx context.Context, text *spool.Spool) {
+	ctx.Value(streamingKey{}).(*streaming).text = text
+}
+
+// WriteString gets only the reply's own strings, since the protocol writes a message's name by itself.
+func (s *streaming) WriteString(ctx context.Context, value string) error {
+	text := s.text
+	if text == nil {
+		return s.TProtocol.WriteString(ctx, value)
+	}
+	s.text = nil
+	defer text.Close()
+	if err := s.WriteI32(ctx, int32(text.Size())); err != nil {
+		return err
+	}
+	_, err := io.Copy(s.Transport(), text.Reader())
+	return err
+}
+
 func cellList(r *extern.Register) listWriter {
 	return func(ctx context.Context, out thrift.TProtocol) error {
 		if err := out.WriteListBegin(ctx, thrift.I64, r.Size()); err != nil {
@@ -53,44 +73,21 @@ func cellList(r *extern.Register) listWriter {
 	}
 }
 
-// spoolFrom is the number of entries from which a reply waits in a file.
-const spoolFrom = 4096
-
 // entryList encodes all the entries before it sends any. A list starts with its length, and entries may
 // come and go during the walk, which must not keep writers out for as long as a client takes to read.
 func entryList(t *table.Table) listWriter {
 	return func(ctx context.Context, out thrift.TProtocol) error {
-		var spool io.ReadWriter = new(bytes.Buffer)
-		var file *os.File
-		if t.Len() >= spoolFrom {
-			file = unnamedFile()
-		}
-		if file != nil {
-			defer file.Close()
-			spool = file
-		}
-		n, err := encodeEntries(ctx, t, spool)
-		if err == nil && file != nil {
-			_, err = file.Seek(0, io.SeekStart)
-		}
+		var entries spool.Spool
+		defer entries.Close()
+		n, err := encodeEntries(ctx, t, &entries)
 		if err == nil {
 			err = out.WriteListBegin(ctx, thrift.STRUCT, n)
 		}
 		if err == nil {
-			_, err = io.Copy(out.Transport(), spool)
+			_, err = io.Copy(out.Transport(), entries.Reader())
 		}
 		return err
 	}
-}
-
-// unnamedFile returns a file that goes when it is closed, or nil where there is no temporary folder.
-func unnamedFile() *os.File {
-	file, err := os.CreateTemp("", "bmx-entries-")
-	if err != nil {
-		return nil
-	}
-	_ = os.Remove(file.Name()) // the file is still good if it keeps its name
-	return file
 }
 
 func encodeEntries(ctx context.Context, t *table.Table, to io.Writer) (n int, err error) {
