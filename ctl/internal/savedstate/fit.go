@@ -97,6 +97,8 @@ func fitKeys(saved, now []field) keyFit {
 			if key.Match == program.MatchExact || key.Match == program.MatchValid || ranked(now) && !ranked(saved) {
 				f.misfit = fmt.Errorf("it has a new key, %s", key.Name)
 			}
+		case saved[from].Width < 0 || saved[from].Width > program.MaxWidth:
+			f.misfit = fmt.Errorf("no key can have had %d bits", saved[from].Width)
 		case saved[from].Match != key.Match:
 			f.misfit = fmt.Errorf("its key %s is now matched by %s, not by %s", key.Name, key.Match, saved[from].Match)
 		case key.Match == program.MatchLPM && saved[from].Width != key.Width:

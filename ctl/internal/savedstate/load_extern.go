@@ -165,9 +165,20 @@ func (l *Loader) meters(run metersRecord) {
 		return
 	}
 	kept := 0
-	for i := range min(run.Count, program.MaxArrayMemory) {
-		if index, ok := slots.find(run.First + i); ok && index < live.Size() && live.Set(index, rates) == nil {
+	set := func(saved int) {
+		if index, ok := slots.find(saved); ok && live.Set(index, rates) == nil {
 			kept++
+		}
+	}
+	end := run.First + run.Count
+	for saved := max(0, run.First); saved < min(end, live.Size()); saved++ {
+		set(saved)
+	}
+	if slots != nil && end > live.Size() {
+		for saved := range slots.moved {
+			if saved >= max(run.First, live.Size()) && saved < end {
+				set(saved)
+			}
 		}
 	}
 	l.ledger.keep(Meters, run.Name, kept)

@@ -134,12 +134,12 @@ func (s *Source) profile(p *table.Profile) {
 	}
 	actions, positions := describeActions(p.Actions())
 	s.putJSON(kindProfile, profileRecord{p.Spec.Name, actions})
-	for _, m := range p.Members() {
+	for m := range p.WalkMembers {
 		s.packed = appendTarget(appendNumber(s.packed, m.Handle), &table.Target{Action: m.Action, Data: m.Data}, positions)
 		s.spill(kindMembers)
 	}
 	s.flush(kindMembers)
-	for _, g := range p.Groups() {
+	for g := range p.WalkGroups {
 		s.packed = appendNumber(appendNumber(s.packed, g.Handle), len(g.Members))
 		for _, m := range g.Members {
 			s.packed = appendNumber(appendNumber(s.packed, m.Member), m.Weight)
