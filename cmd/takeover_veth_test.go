@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"strconv"
 	"strings"
 	"syscall"
@@ -147,4 +148,32 @@ func TestPortsComeBackFromTheStateFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantParts(t, s.fail(s.command("--no-p4", "--state-file", "state")), "2@af_packet:p2", "--allow-loss")
+}
+
+func TestPacketsThatWaitForARateLeaveBeforeATakeOver(t *testing.T) {
+	s := newSketchSite(t, "auto")
+	old := s.start(s.args...)
+	s.run("set_queue_rate 1 2")
+	const packets = 20
+	to := netip.AddrPortFrom(s.h2.Addr(), 7000)
+	receiver, sender := orPanic(s.h2.ListenUDP(to)), orPanic(s.h1.DialUDP(to))
+	defer receiver.Close()
+	defer sender.Close()
+	for range packets {
+		orPanic(sender.Write([]byte("waits")))
+	}
+	for s.counted("row0") < packets {
+		time.Sleep(time.Millisecond)
+	}
+	queues := s.run("queues 2")
+	next := s.replace(old, s.args...)
+	_ = receiver.SetReadDeadline(time.Now().Add(10 * time.Second))
+	for n := range packets {
+		if _, err := receiver.Read(make([]byte, 16)); err != nil {
+			t.Fatalf("%d of %d packets arrived, of these queues:\n%s", n, packets, queues)
+		}
+	}
+	s.run("serialize_state state")
+	wantParts(t, string(orPanic(os.ReadFile(s.path("state")))), `"rate":1}`)
+	next.stop(syscall.SIGTERM)
 }
