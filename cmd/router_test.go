@@ -21,8 +21,13 @@ func routerPage() (static string, rest []string) {
 func TestARouterNeedsOnlyAddressesAndRoutes(t *testing.T) {
 	t.Parallel()
 	static, _ := routerPage()
-	static = strings.Replace(static, "--background", "--background --host-rate 1000", 1) // which ping can exceed
-	wantAll(t, runInShell(t, routerScript("neighbours")+static+routerScript("static")), "257        bmx0-1     up")
+	for _, io := range []string{"af_packet", "af_xdp"} {
+		t.Run(io, func(t *testing.T) {
+			t.Parallel()
+			start := strings.Replace(static, "--background", "--background --host-rate 1000 --io "+io, 1) // a rate that ping can exceed
+			wantAll(t, runInShell(t, routerScript("neighbours")+start+routerScript("static")), "257        bmx0-1     up")
+		})
+	}
 }
 
 func TestHostPortsServeAnyProgramAndPassToASuccessor(t *testing.T) {

@@ -55,3 +55,11 @@ func TestAFloodIsLimitedAndStarvesNeitherARPNorBGP(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkRefusingAFlood(b *testing.B) {
+	l, frame := newLimiter(DefaultRate), tcp(2, 1, 9, 80, 0)
+	b.ReportAllocs()
+	for b.Loop() {
+		l.admit(frame, 0)
+	}
+}
