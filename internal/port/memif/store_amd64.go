@@ -6,3 +6,9 @@ package memif
 //
 //go:noinline
 func storeIndex(p *uint16, value uint16) { *p = value }
+
+// claimLines starts to take the cache lines at those addresses from the peer's core, all at once.
+// Stores would wait for them one after the other. It never faults.
+//
+//go:noescape
+func claimLines(addresses []uint64)

@@ -68,6 +68,7 @@ func (q *queue) putSmall(e *endpoint, pkts []packet.Packet) int {
 		d.flags, d.length = 0, size
 		*q.entry(at), e.buffers[n] = d, address(space)
 	}
+	claimLines(e.buffers[:n])
 	for i, p := range pkts[:n] {
 		move(e.buffers[i], p.Addr, p.Len)
 	}
