@@ -1,6 +1,7 @@
 // Soak keeps traffic going through a bmx switch while entries churn, a link flaps, programs are swapped and
-// reloaded, new processes take over, registers are polled, and clients and memif peers connect and die. It
-// fails unless every packet is accounted for, and the switch's memory, goroutines and descriptors stay flat.
+// reloaded, new processes take over, registers are polled, and clients and memif peers connect and die. For a
+// quarter as long again, it churns the routes of a switch that follows the kernel. It fails unless every
+// packet is accounted for, and the switch's memory, goroutines and descriptors stay flat.
 // It needs root, and touches only namespaces of its own.
 //
 //	make build && sudo go run ./scripts/soak -duration 20m bin/bmx
@@ -32,6 +33,9 @@ func main() {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := soak(ctx, os.Stdout, *duration, flag.Arg(0), flag.Args()[1:]...)
+	if err == nil {
+		err = soakRoutes(ctx, os.Stdout, *duration/4, flag.Arg(0))
+	}
 	stop()
 	if err != nil {
 		log.Fatal("soak: ", err)

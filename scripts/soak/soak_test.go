@@ -18,6 +18,9 @@ func TestABriefSoak(t *testing.T) {
 	if err := soak(t.Context(), t.Output(), 5*time.Second, binary); err != nil {
 		t.Fatal(err)
 	}
+	if err := soakRoutes(t.Context(), t.Output(), time.Second, binary); err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestGrowthFailsAndNoiseDoesNot(t *testing.T) {
