@@ -32,7 +32,7 @@ func (b *builder) checksumMethods() methods {
 	}
 	return methods{
 		"clear":     method(0, func(_ *jit.Call, sum jit.Field) { b.Set(sum, b.Const(0)) }),
-		"add":       method(1, func(c *jit.Call, sum jit.Field) { b.addWords(sum, b.words(c.Values(0))) }),
+		"add":       method(1, func(c *jit.Call, sum jit.Field) { b.add(sum, c.Values(0)) }),
 		"subtract":  method(1, func(c *jit.Call, sum jit.Field) { b.addWords(sum, b.negated(b.words(c.Values(0)))) }),
 		"get":       method(1, func(c *jit.Call, sum jit.Field) { b.Set(c.Field(0), b.inverse(sum.Value())) }),
 		"get_state": method(1, func(c *jit.Call, sum jit.Field) { b.Set(c.Field(0), sum.Value()) }),
@@ -72,6 +72,17 @@ func (b *builder) negated(words []jit.Value) []jit.Value {
 		words[i] = begun.Choose(b.inverse(word), b.Const(0))
 	}
 	return words
+}
+
+// add takes the values' sum from csum16, which the compiler computes on whole words of a header.
+func (b *builder) add(sum jit.Field, values []jit.Value) {
+	width := 0
+	for _, v := range values {
+		width += v.Width()
+	}
+	padded := append([]jit.Value{b.Const(0).Bits(0, -width&15)}, values...)
+	total := b.Let(sum.Value().Add(b.inverse(b.Hash("csum16", padded...).Bits(0, 16))))
+	b.Set(sum, total.Bits(0, 16).Add(total.Bits(16, 1)))
 }
 
 // addWords adds in ones' complement.

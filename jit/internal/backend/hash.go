@@ -29,7 +29,7 @@ func MessageWords(m *ir.Message, values []*ir.Expr, width int) (words []*ir.Expr
 	return words, size
 }
 
-func hasFixedShape(m *ir.Message) bool { return m.IsFixed() && !m.Payload }
+func hasFixedShape(m *ir.Message) bool { return m.IsFixed() && !m.Payload && m.Width() > 0 }
 
 func (r *Runtime) hash(in *ir.Instr, args, outs columns) Step {
 	message := in.Data.(*ir.Message)

@@ -75,35 +75,65 @@ func (l *Lowerer) newMessage(algorithm string) *message {
 	return &message{Message: ir.Message{Func: f, Algorithm: algorithm}}
 }
 
-// hash leaves out the fields of invalid headers, as bmv2 does. Packets whose headers are all valid
-// take a path of their own, on which the message has a fixed shape.
+// maxShaping is the most headers for which each way that they can be valid gets a path of its own.
+const maxShaping = 2
+
+// hash leaves out the fields of invalid headers, as bmv2 does. Packets take a path on which the message
+// has a fixed shape if their headers are all valid, or if there are few headers.
 func (l *Lowerer) hash(m *message, use func(*Num)) {
 	if m.Payload {
 		cursor := l.position()
 		m.values = append(m.values, cursor, l.limited(ir.Binary(ir.Sub, ir.NewLen(), cursor)))
 	}
-	path := func(shape ir.Message) func() {
-		return func() {
-			outs := l.Temps(64)
-			l.Emit(ir.Instr{Kind: ir.Hash, Data: &shape, Args: slices.Clone(m.values), Outs: outs})
-			use(Vars(64, outs...))
+	var headers []*program.Header
+	allValid := ir.NewConst(1)
+	for _, p := range m.Parts {
+		if p.Header != nil && !slices.Contains(headers, p.Header) {
+			headers, allValid = append(headers, p.Header), ir.Binary(ir.And, allValid, l.valid(p.Header))
 		}
 	}
-	fixed, allValid, seen := m.Message, ir.NewConst(1), map[*program.Header]bool{nil: true}
-	fixed.Parts = slices.Clone(m.Parts)
-	for i, p := range m.Parts {
-		if !seen[p.Header] {
-			seen[p.Header], allValid = true, ir.Binary(ir.And, allValid, l.valid(p.Header))
-		}
-		if !p.Varbit {
-			fixed.Parts[i].Header = nil
-		}
+	switch {
+	case allValid.Is(1) || hash.Ordered(m.Func):
+		l.emitHash(m, use)
+	case len(headers) > maxShaping:
+		l.when(allValid, func() { l.emitHash(m.given(headers, true), use) }, func() { l.emitHash(m, use) })
+	default:
+		l.shapeHash(m, headers, use)
 	}
-	if allValid.Is(1) || hash.Ordered(m.Func) {
-		path(m.Message)()
+}
+
+func (l *Lowerer) shapeHash(m *message, headers []*program.Header, use func(*Num)) {
+	if len(headers) == 0 {
+		l.emitHash(m, use)
 		return
 	}
-	l.when(allValid, path(fixed), path(m.Message))
+	path := func(valid bool) func() { return func() { l.shapeHash(m.given(headers[:1], valid), headers[1:], use) } }
+	l.when(l.valid(headers[0]), path(true), path(false))
+}
+
+// given returns the message for the packets in which some headers are all valid, or all invalid.
+func (m *message) given(headers []*program.Header, valid bool) *message {
+	shaped := &message{Message: m.Message}
+	shaped.Parts = nil
+	for i, p := range m.Parts {
+		if slices.Contains(headers, p.Header) {
+			if !valid {
+				continue
+			}
+			if !p.Varbit {
+				p.Header = nil
+			}
+		}
+		shaped.Parts, shaped.values = append(shaped.Parts, p), append(shaped.values, m.values[i])
+	}
+	shaped.values = append(shaped.values, m.values[len(m.Parts):]...)
+	return shaped
+}
+
+func (l *Lowerer) emitHash(m *message, use func(*Num)) {
+	outs := l.Temps(64)
+	l.Emit(ir.Instr{Kind: ir.Hash, Data: &m.Message, Args: slices.Clone(m.values), Outs: outs})
+	use(Vars(64, outs...))
 }
 
 // checksum lowers use with what a checksum's field should hold, for the packets that meet its condition.

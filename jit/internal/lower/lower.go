@@ -53,6 +53,7 @@ type Lowerer struct {
 	loose    map[*program.Header][]looseField
 	next     map[*program.Stack]*ir.Var
 	sections map[string]int
+	keys     map[keyWord]*ir.Var
 
 	cursor, record, member, exited *ir.Var
 
@@ -85,6 +86,7 @@ func New(inst *state.Instance, opts Options) *Lowerer {
 	l := &Lowerer{
 		Unit: u, Instance: inst, Program: inst.Program, opts: opts, offset: anyOffset,
 		vars: map[program.FieldRef][]*ir.Var{}, next: map[*program.Stack]*ir.Var{}, sections: map[string]int{},
+		keys:   map[keyWord]*ir.Var{},
 		cursor: u.NewVar("cursor", 24), record: u.NewVar("record", 64), member: u.NewVar("member", 64),
 		exited:      u.NewVar("exited", 1),
 		ParserError: NewField("parser_error", 32), ChecksumError: NewField("checksum_error", 1),

@@ -42,7 +42,7 @@ func (l *Lowerer) Parse(p *program.Parser) {
 		l.jump(l.leaving(done))
 	}
 	heads := loopHeads(p)
-	states := &stateCopies{unit: l.Unit, heads: heads, unroll: l.opts.Unroll, copies: map[*program.State][]*stateCopy{}}
+	states := &stateCopies{unit: l.Unit, heads: heads, unroll: l.opts.Unroll && len(p.States) <= maxUnrolledStates, copies: map[*program.State][]*stateCopy{}}
 	goTo := func(next *program.State) *ir.Block {
 		if next == nil {
 			return l.leaving(done)

@@ -6,9 +6,10 @@ import (
 )
 
 const (
-	maxCopies   = 3  // of a state, besides the one for any offset
-	maxUnrolled = 6  // the same, where code for one packet runs them
-	anyOffset   = -1 // the offset differs from packet to packet
+	maxCopies         = 3   // of a state, besides the one for any offset
+	maxUnrolled       = 6   // the same, where code for one packet runs them
+	maxUnrolledStates = 100 // in a larger parser, the further copies cost more to compile than they save
+	anyOffset         = -1  // the offset differs from packet to packet
 )
 
 // stateCopies gives a parser state a copy for each of the first few offsets at which it is entered.

@@ -2,6 +2,7 @@ package lower
 
 import (
 	"math/big"
+	"math/bits"
 
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
@@ -20,7 +21,7 @@ func (l *Lowerer) transition(s *program.State, blockOf func(*program.State) *ir.
 	}
 	key := known(width, l.concat(parts)...)
 	if len(cases) > 1 {
-		key = l.Let(key)
+		key = l.keep(key)
 	}
 	for _, c := range cases {
 		mask := allOnes(width)
@@ -45,15 +46,32 @@ func (l *Lowerer) transition(s *program.State, blockOf func(*program.State) *ir.
 	l.jump(blockOf(s.Default))
 }
 
+// keep is Let for a transition's key. All states share its variables, so that the number of variables
+// that the passes follow from block to block does not grow with the parser.
+func (l *Lowerer) keep(key *Num) *Num {
+	kept := known(key.Width)
+	for i, word := range key.words {
+		place := keyWord{i, max(2, bits.Len64(word.Ones))}
+		if l.keys[place] == nil {
+			l.keys[place] = l.Unit.NewTemp(place.width)
+		}
+		l.assign(l.keys[place], word)
+		kept.words = append(kept.words, ir.NewRead(l.keys[place]))
+	}
+	return kept
+}
+
+type keyWord struct{ index, width int }
+
 // unpad packs a value whose parts are padded to bytes. It fits if the padding was all 0.
 func unpad(padded *big.Int, parts []part) (value *big.Int, fits bool) {
 	value, rest, at := new(big.Int), new(big.Int).Set(padded), 0
 	fits = true
 	for i := len(parts) - 1; i >= 0; i-- {
 		width, room := parts[i].width, (parts[i].width+7)&^7
-		bits := new(big.Int).And(rest, allOnes(room))
-		fits = fits && bits.BitLen() <= width
-		value.Or(value, bits.Lsh(bits.And(bits, allOnes(width)), uint(at)))
+		field := new(big.Int).And(rest, allOnes(room))
+		fits = fits && field.BitLen() <= width
+		value.Or(value, field.Lsh(field.And(field, allOnes(width)), uint(at)))
 		rest.Rsh(rest, uint(room))
 		at += width
 	}

@@ -110,6 +110,7 @@ func (c *Code) split(u *ir.Unit) *splitter {
 			s.locked = stripes
 		}
 		switch {
+		case len(regions) > 0 && regions[0].First == i && regions[0].InOrder && stripes == 0 && s.isUnbroken():
 		case len(regions) > 0 && regions[0].First == i:
 			gate = s.gather(regions[0].Span, regions[0].Keys)
 		case i > 0 && i == s.order.Locked.End && stripes != 0:
@@ -164,6 +165,11 @@ func waysInto(u *ir.Unit, blocks []*ir.Block) []int {
 	return ways
 }
 
+// isUnbroken reports that no packet can have waited and gone on so far, so all are still in order.
+func (s *splitter) isUnbroken() bool {
+	return !slices.ContainsFunc(s.calls[1:], func(c *call) bool { return c.then != nil })
+}
+
 func (s *splitter) last() *ir.Block { return s.blocks[len(s.blocks)-1] }
 
 func (s *splitter) open() *ir.Block {
@@ -208,7 +214,7 @@ func (s *splitter) rebuild(b *ir.Block) {
 		case in.Kind == ir.Call:
 			s.wait(&call{section: in.Section}, in.Source)
 		case in.Kind == ir.Assign:
-			s.callGo(in, []*ir.Expr{in.Args[0].A, in.Args[0].B})
+			s.sumPayload(in)
 		case in.Kind == ir.Deparse:
 			s.deparse(in)
 		case in.Kind == ir.Account:
@@ -236,10 +242,10 @@ func (s *splitter) rebuild(b *ir.Block) {
 
 // unlessRare ends the last block with a test. Its first
 // successor has Go do the instruction, and its second goes on without.
-func (s *splitter) unlessRare(in, test *ir.Instr) {
+func (s *splitter) unlessRare(in, test *ir.Instr, operands []*ir.Expr) {
 	before, rare, after := s.last(), s.open(), s.unit.NewBlock()
 	before.End, before.Succs = test, []*ir.Block{rare, after}
-	s.callGo(in, in.Args)
+	s.callGo(in, operands)
 	s.last().JumpTo(after)
 	s.rare[rare], s.rare[s.last()] = true, true
 	s.blocks = append(s.blocks, after)
@@ -250,8 +256,18 @@ func (s *splitter) meter(in *ir.Instr, configured uint64) {
 	colour, out := s.unit.NewTemp(in.Outs[0].Width), in.Outs
 	s.add(derive(in, ir.Assign, []*ir.Var{colour}, ir.NewConst(0)))
 	in.Outs = []*ir.Var{colour}
-	s.unlessRare(in, derive(in, ir.Branch, nil, ir.NonZero(ir.NewFetch(configured, 8, ir.NewConst(0)))))
+	s.unlessRare(in, derive(in, ir.Branch, nil, ir.NonZero(ir.NewFetch(configured, 8, ir.NewConst(0)))), in.Args)
 	s.add(derive(in, ir.Assign, out, ir.NewRead(colour)))
+}
+
+// maxSummed is the longest payload that machine code sums. Go has vector instructions for the longer.
+const maxSummed = 128
+
+func (s *splitter) sumPayload(in *ir.Instr) {
+	start, end := in.Args[0].A, in.Args[0].B
+	isLong := ir.Binary(ir.Lt, ir.BinaryK(ir.Add, start, maxSummed), end)
+	s.add(derive(in, ir.Assign, in.Outs, in.Args[0].With(start, ir.NewMux(isLong, start, end), nil)))
+	s.unlessRare(in, derive(in, ir.Branch, nil, isLong), []*ir.Expr{start, end})
 }
 
 // deparse leaves to Go only the packets that are short of headroom.
@@ -259,7 +275,7 @@ func (s *splitter) deparse(in *ir.Instr) {
 	s.add(derive(in, ir.Assign, in.Outs, ir.NewConst(0)))
 	attempt := derive(in, ir.Deparse, nil, in.Args...)
 	attempt.Data = in.Data
-	s.unlessRare(in, attempt)
+	s.unlessRare(in, attempt, in.Args)
 	s.add(derive(in, ir.Forget, nil))
 }
 

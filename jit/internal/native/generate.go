@@ -34,11 +34,12 @@ type generator struct {
 	facts *headerFacts
 
 	homes  map[*ir.Var]lir.Address
-	tables map[string]uint64 // the addresses of hashes' tables, by their bytes
-	labels []lir.Label       // by block
-	ways   []int             // by block
-	owners []*call           // by block: the one call that packets can have come from, or nil
-	loops  []lir.Label       // by call
+	ones   map[*ir.Var]uint64 // the bits that the stage may set in a variable
+	tables map[string]uint64  // the addresses of hashes' tables, by their bytes
+	labels []lir.Label        // by block
+	ways   []int              // by block
+	owners []*call            // by block: the one call that packets can have come from, or nil
+	loops  []lir.Label        // by call
 
 	// The block being written, and the one that will follow it in memory.
 	block, following *ir.Block
@@ -72,6 +73,7 @@ func (c *Code) compile(index int, u *ir.Unit, data *rodata.Pool) (*stage, error)
 		homes: map[*ir.Var]lir.Address{}, tables: map[string]uint64{},
 	}
 	g.placeVars()
+	g.boundVars(split.blocks)
 	g.findOwners(split.blocks)
 	entries := g.generate(g.arrange(split))
 
@@ -108,11 +110,30 @@ func (g *generator) placeVars() {
 		for _, v := range g.live.At(c.then) {
 			if _, placed := g.homes[v]; !placed {
 				at := roundUp(g.stage.needs.row, bytesOf(v))
-				g.homes[v], g.stage.needs.row = g.inRow(g.code.row.parked+at), at+bytesOf(v)
+				g.homes[v], g.stage.needs.row = g.inRow(g.code.row.size+at), at+bytesOf(v)
 			}
 		}
 	}
 	g.stage.needs.row += vector // clearing may write a little after them
+}
+
+// boundVars finds the variables that hold fewer bits than they have, which saves checks of indexes.
+func (g *generator) boundVars(blocks []*ir.Block) {
+	g.ones = map[*ir.Var]uint64{}
+	for _, v := range g.live.At(blocks[0]) {
+		g.ones[v] = all
+	}
+	for _, b := range blocks {
+		for _, in := range b.Instrs {
+			for _, v := range in.Outs {
+				if in.Kind == ir.Assign {
+					g.ones[v] |= in.Args[0].Ones
+				} else {
+					g.ones[v] = all
+				}
+			}
+		}
+	}
 }
 
 // home returns where a variable is kept. One that no call comes between needs no room in each row.

@@ -42,7 +42,7 @@ func (c *Code) NewMachine(config backend.Config) backend.Machine {
 	x := &machine{code: c, stages: make([]atomic.Pointer[boundStage], len(c.general)), reentered: c.plan.Unit.IsReentered()}
 	below := roundUp(8*c.room.words, 64)
 	x.workerState = (*workerState)(lane.Pointer(x.allocate(below+c.fixed.operand(c.room.columns)) + uint64(below)))
-	stride := oddLines(c.row.parked + c.room.row)
+	stride := oddLines(c.row.size + c.room.row)
 	rows := x.allocate(lane.Width * stride)
 	for i := range x.rows {
 		x.rows[i] = rows + uint64(i*stride)
@@ -142,20 +142,29 @@ func (x *machine) Batch() *backend.Packets { return &x.Packets }
 
 func (x *machine) Column(input *ir.Var) *lane.Column { return x.column(x.code.fixed.inputs[input]) }
 
-func (x *machine) parked(i uint8) []byte { return lane.Bytes(x.rows[i&lane.Last], x.code.row.parked) }
+func (x *machine) row(i uint8) []byte { return lane.Bytes(x.rows[i&lane.Last], x.code.row.size) }
+
+// copyParked copies the part of a row that is parked, in whole vectors, for which rows and records have room.
+func (x *machine) copyParked(to, from uint64) {
+	for at := range uint64(x.code.row.parked+vector-1) / vector {
+		a, b := (*[2][vector / 2]byte)(lane.Pointer(to+at*vector)), (*[2][vector / 2]byte)(lane.Pointer(from+at*vector))
+		a[0] = b[0]
+		a[1] = b[1]
+	}
+}
 
 // Load leaves it to the first stage to clear what it reads, unless that stage has other packets too.
 func (x *machine) Load(pkts []packet.Packet) {
 	x.Set(pkts)
 	x.Moved = 0
 	for i := 0; x.reentered && i < len(pkts); i++ {
-		clear(x.parked(uint8(i)))
+		clear(x.row(uint8(i)))
 	}
 }
 
 func (x *machine) Save(_ int, m lane.Mask, records *lane.Column) {
 	for _, i := range x.runtime.List(m) {
-		copy(lane.Bytes(records[i&lane.Last], x.code.row.parked), x.parked(i))
+		x.copyParked(records[i&lane.Last], x.rows[i&lane.Last])
 	}
 }
 
@@ -163,7 +172,7 @@ func (x *machine) Restore(_ int, pkts []packet.Packet, records *lane.Column) {
 	x.Set(pkts)
 	x.Moved = 0
 	for i := range pkts {
-		copy(x.parked(uint8(i)), lane.Bytes(records[i], x.code.row.parked))
+		x.copyParked(x.rows[i&lane.Last], records[i&lane.Last])
 	}
 }
 

@@ -33,6 +33,7 @@ type rowLayout struct {
 	slots    map[*program.Header]*slot
 	validity span
 	parked   int
+	size     int // so far, and in the end without what stages add
 }
 
 // span is some bytes of a row.
@@ -112,21 +113,29 @@ func newRowLayout(plan *layout.Plan, facts *headerFacts) *rowLayout {
 		}
 	}
 	r.surveyHeaders(plan.Unit)
-	r.parked = max(r.parked, vector) // the deparser reads a little before a slot
-	for _, wanted := range []bool{true, false} {
+	r.size = max(r.size, vector) // the deparser reads a little before a slot
+	const blank, filled, neverRead = 0, 1, 2
+	for turn := range neverRead + 1 {
+		r.parked = r.size
 		for i, h := range plan.Headers {
-			if facts.everBlank.has(i) == wanted {
-				r.placeSlot(r.slots[h], plan.Unit.InPlace)
+			s, kind := r.slots[h], filled
+			if facts.everBlank.has(i) {
+				kind = blank
+			} else if plan.Unit.InPlace && s.offset != anyOffset && s.maxExtra == 0 {
+				kind = neverRead // it only takes the writes to an invalid header
+			}
+			if kind == turn {
+				r.placeSlot(s, plan.Unit.InPlace)
 			}
 		}
 	}
-	r.parked = roundUp(r.parked+vector, 8) // clearing may write a little after one
+	r.size = roundUp(r.size+vector, 8) // clearing may write a little after a slot
 	return r
 }
 
 func (r *rowLayout) take(size, alignment int) (at int) {
-	at = roundUp(r.parked, alignment)
-	r.parked = at + size
+	at = roundUp(r.size, alignment)
+	r.size = at + size
 	return at
 }
 

@@ -39,19 +39,21 @@ type header struct {
 	x *machine
 }
 
-func (x *machine) header(h *program.Header) header { return header{x.code.row.slots[h], x} }
+func (x *machine) header(h *program.Header) *header { return &header{x.code.row.slots[h], x} }
 
-func (h header) IsValid(i uint8) bool { return h.x.parked(i)[h.valid] != 0 }
+func (h *header) IsValid(i uint8) bool {
+	return lane.Bytes(h.x.rows[i&lane.Last]+uint64(h.valid), 1)[0] != 0
+}
 
-func (h header) extraBytes(i uint8) int {
+func (h *header) extraBytes(i uint8) int {
 	if h.maxExtra == 0 {
 		return 0
 	}
-	return int(binary.LittleEndian.Uint32(h.x.parked(i)[h.extra():]))
+	return int(binary.LittleEndian.Uint32(h.x.row(i)[h.extra():]))
 }
 
-func (h header) Bytes(i uint8) []byte {
-	row, size := h.x.parked(i), h.size+h.extraBytes(i)
+func (h *header) Bytes(i uint8) []byte {
+	row, size := h.x.row(i), h.size+h.extraBytes(i)
 	switch {
 	case !h.x.code.plan.Unit.InPlace || !h.IsValid(i):
 		return row[h.at:][:size]
@@ -79,7 +81,7 @@ func (x *machine) writeVarbit(in *ir.Instr, bytes *lane.Column, words []*lane.Co
 	return func(i uint8) {
 		if h.maxExtra > 0 {
 			old := buffer[:copy(buffer, h.Bytes(i))]
-			binary.LittleEndian.PutUint32(x.parked(i)[h.extra():], uint32(bytes[i]))
+			binary.LittleEndian.PutUint32(x.row(i)[h.extra():], uint32(bytes[i]))
 			backend.WriteVarbit(h.Bytes(i), old, off, 8*bytes[i], words, i)
 		}
 	}
@@ -115,14 +117,14 @@ func (x *machine) shift(how *ir.StackShift, counts, nexts *lane.Column) func(uin
 		}
 	}
 	return func(i uint8) {
-		row = x.parked(i)
+		row = x.row(i)
 		backend.Shift(how, int(counts[i]), int(nexts[i]), swap, mark)
 	}
 }
 
 // deparse is for the packets that machine code found short of headroom.
 func (x *machine) deparse(d *program.Deparser, payload, failed *lane.Column) func(uint8) {
-	var order []header
+	var order []*header
 	for _, h := range d.Order {
 		order = append(order, x.header(h))
 	}

@@ -19,6 +19,9 @@ func (g *generator) variable(v *ir.Var) *lir.Value {
 	}
 	loaded := g.Load(g.home(v), size)
 	loaded.Ones = ir.LowBits(v.Width)
+	if ones := g.ones[v]; ones != 0 {
+		loaded.Ones &= ones
+	}
 	return loaded
 }
 
@@ -101,6 +104,10 @@ func (g *generator) value(x *ir.Expr) *lir.Value {
 		return g.Choose(g.isValid(x.At.Header), g.Const(1), g.Const(0))
 	case ir.VarbitLen:
 		return g.extra(x.At.Header)
+	case ir.PayloadSum:
+		start := g.value(x.A)
+		count := g.Binary(lir.Sub, g.value(x.B), start, all)
+		return g.Do(lir.Value{Op: lir.SumBytes, At: g.offsetBy(lir.Address{Base: g.Data}, start), Args: []*lir.Value{count}, Ones: all})
 	case ir.Peek:
 		return g.peek(x)
 	case ir.Param:

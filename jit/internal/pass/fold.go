@@ -7,24 +7,17 @@ import (
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
 
-// maxFacts bounds blocks times variables, so that a huge program loads in proportion to its size.
-const maxFacts = 1 << 25
-
 var zero, one = ir.NewConst(0), ir.NewConst(1)
 
-// facts holds, for each shared variable and then each header's validity, its constant or nil.
-// Blocks share one until they differ.
-type facts []*ir.Expr
-
 type folder struct {
-	slot        []int
-	headers     map[*program.Header]int
-	firstHeader int
-	opening     *ir.Instr // a Rewind of packets that are known to be fresh
-	local       []*ir.Expr
+	slot    []int
+	headers map[*program.Header]int
+	opening *ir.Instr // a Rewind of packets that are known to be fresh
+	local   []*ir.Expr
 
-	now   facts
-	owned bool
+	noneValid, anyValid *facts
+
+	now knowledge
 }
 
 // fold follows constants through the whole unit, across stages, and removes the branches that they
@@ -33,17 +26,17 @@ type folder struct {
 func fold(u *ir.Unit) {
 	f, blocks, before := findFacts(u)
 	for _, b := range blocks {
-		if before[b.ID] != nil {
-			f.block(b, before[b.ID], true, func(*ir.Block, facts) {})
+		if before[b.ID].isReached() {
+			f.block(b, before[b.ID], true, func(*ir.Block, knowledge) {})
 		}
 	}
 }
 
-// findFacts returns the blocks, and by block what is known at its start: nil if no packet gets there.
-func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
+// findFacts returns the blocks, and by block what is known at its start.
+func findFacts(u *ir.Unit) (*folder, []*ir.Block, []knowledge) {
 	blocks := u.Blocks()
 	shared, slot := u.SharedVars(blocks)
-	f := &folder{slot: slot, headers: map[*program.Header]int{}, firstHeader: len(shared), local: make([]*ir.Expr, len(u.Vars))}
+	f := &folder{slot: slot, headers: map[*program.Header]int{}, local: make([]*ir.Expr, len(u.Vars))}
 	for _, b := range blocks {
 		for _, in := range b.Instrs {
 			if h := in.At.Header; h != nil && f.headers[h] == 0 {
@@ -52,14 +45,11 @@ func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
 		}
 	}
 	f.opening = openingRewind(u, blocks)
-	size := len(shared) + len(f.headers) + 1
-	if len(blocks)*size > maxFacts {
-		return f, nil, nil
-	}
-	before, stale := make([]facts, u.BlockLimit()), make([]bool, u.BlockLimit())
-	before[blocks[0].ID], stale[blocks[0].ID] = slices.Repeat(facts{zero}, size), true
+	f.noneValid, f.anyValid = uniform(len(f.headers)+1, zero), uniform(len(f.headers)+1, nil)
+	before, stale := make([]knowledge, u.BlockLimit()), make([]bool, u.BlockLimit())
+	before[blocks[0].ID], stale[blocks[0].ID] = knowledge{uniform(len(shared), zero), f.noneValid}, true
 	if u.Resumed {
-		clear(before[blocks[0].ID])
+		before[blocks[0].ID] = knowledge{uniform(len(shared), nil), f.anyValid}
 	}
 	for again := true; again; {
 		again = false
@@ -68,8 +58,8 @@ func findFacts(u *ir.Unit) (*folder, []*ir.Block, []facts) {
 				continue
 			}
 			stale[b.ID] = false
-			f.block(b, before[b.ID], false, func(next *ir.Block, known facts) {
-				if merged, changed := meet(before[next.ID], known); changed {
+			f.block(b, before[b.ID], false, func(next *ir.Block, known knowledge) {
+				if merged := before[next.ID].meet(known); merged != before[next.ID] {
 					before[next.ID], stale[next.ID], again = merged, true, true
 				}
 			})
@@ -90,29 +80,9 @@ func openingRewind(u *ir.Unit, blocks []*ir.Block) *ir.Instr {
 	return nil
 }
 
-func same(a, b *ir.Expr) bool { return a == b || a != nil && b != nil && a.K == b.K }
-
-func meet(old, next facts) (merged facts, changed bool) {
-	if old == nil {
-		return next, true
-	}
-	if &old[0] == &next[0] {
-		return old, false
-	}
-	for i, k := range old {
-		if k != nil && !same(k, next[i]) {
-			if !changed {
-				old, changed = slices.Clone(old), true
-			}
-			old[i] = nil
-		}
-	}
-	return old, changed
-}
-
 // block takes the facts through b and hands them to the successors that can be reached.
-func (f *folder) block(b *ir.Block, known facts, rewrite bool, flow func(*ir.Block, facts)) {
-	f.now, f.owned = known, false
+func (f *folder) block(b *ir.Block, known knowledge, rewrite bool, flow func(*ir.Block, knowledge)) {
+	f.now = known
 	for i, in := range b.Instrs {
 		if rewrite {
 			f.rewrite(in)
@@ -141,7 +111,7 @@ func (f *folder) block(b *ir.Block, known facts, rewrite bool, flow func(*ir.Blo
 		}
 		if b.End.Kind == ir.Branch {
 			for i, next := range b.Succs {
-				f.now, f.owned = after, false
+				f.now = after
 				f.assume(choice, i == 0)
 				flow(next, f.now)
 			}
@@ -166,7 +136,7 @@ func (f *folder) value(v *ir.Var) *ir.Expr {
 	case f.slot[v.ID] < 0:
 		return f.local[v.ID]
 	}
-	return f.now[f.slot[v.ID]]
+	return f.now.vars.get(f.slot[v.ID])
 }
 
 func (f *folder) substitute(e *ir.Expr) *ir.Expr {
@@ -176,9 +146,9 @@ func (f *folder) substitute(e *ir.Expr) *ir.Expr {
 		k = f.value(e.Var)
 	case e.Op == ir.Valid:
 		// A header that nothing touches has the spare slot.
-		k = f.now[f.firstHeader+f.headers[e.At.Header]]
+		k = f.now.valid.get(f.headers[e.At.Header])
 	case e.Op == ir.Load && e.At.IfValid:
-		if valid := f.now[f.firstHeader+f.headers[e.At.Header]]; same(valid, zero) {
+		if valid := f.now.valid.get(f.headers[e.At.Header]); same(valid, zero) {
 			k = zero
 		}
 	}
@@ -188,25 +158,17 @@ func (f *folder) substitute(e *ir.Expr) *ir.Expr {
 	return k
 }
 
-func (f *folder) set(slot int, k *ir.Expr) {
-	if same(f.now[slot], k) {
-		return
-	}
-	if !f.owned {
-		f.now, f.owned = slices.Clone(f.now), true
-	}
-	f.now[slot] = k
-}
-
 func (f *folder) setVar(v *ir.Var, k *ir.Expr) {
 	if slot := f.slot[v.ID]; slot >= 0 {
-		f.set(slot, k)
+		f.now.vars = f.now.vars.with(slot, k)
 	} else {
 		f.local[v.ID] = k
 	}
 }
 
-func (f *folder) setValid(h *program.Header, k *ir.Expr) { f.set(f.firstHeader+f.headers[h], k) }
+func (f *folder) setValid(h *program.Header, k *ir.Expr) {
+	f.now.valid = f.now.valid.with(f.headers[h], k)
+}
 
 // step applies an instruction to the facts, and reports whether it changes nothing.
 func (f *folder) step(in *ir.Instr) (redundant bool) {
@@ -223,15 +185,10 @@ func (f *folder) step(in *ir.Instr) (redundant bool) {
 		f.setValid(in.At.Header, one)
 	case ir.Invalidate:
 		f.setValid(in.At.Header, zero)
-	case ir.Rewind, ir.Forget, ir.Deparse, ir.Shift:
-		redundant = in == f.opening
-		k := zero
-		if in.Kind == ir.Shift {
-			k = nil
-		}
-		for slot := f.firstHeader; slot < len(f.now); slot++ {
-			f.set(slot, k)
-		}
+	case ir.Rewind, ir.Forget, ir.Deparse:
+		redundant, f.now.valid = in == f.opening, f.noneValid
+	case ir.Shift:
+		f.now.valid = f.anyValid
 	}
 	for _, v := range in.Outs {
 		f.setVar(v, nil)

@@ -10,11 +10,11 @@ const maxThreaded = 16
 func thread(u *ir.Unit) {
 	f, blocks, before := findFacts(u)
 	for _, b := range blocks {
-		if before[b.ID] == nil || b.To != nil {
+		if !before[b.ID].isReached() || b.To != nil {
 			continue
 		}
 		var next []*ir.Block
-		f.block(b, before[b.ID], false, func(to *ir.Block, known facts) { next = append(next, f.beyond(to, known)) })
+		f.block(b, before[b.ID], false, func(to *ir.Block, known knowledge) { next = append(next, f.beyond(to, known)) })
 		if len(next) == len(b.Succs) { // or else the facts decide b's own branch, which is for fold
 			b.Succs = next
 		}
@@ -22,7 +22,7 @@ func thread(u *ir.Unit) {
 }
 
 // beyond returns the first block from b on that does anything, or that the facts do not lead through.
-func (f *folder) beyond(b *ir.Block, known facts) *ir.Block {
+func (f *folder) beyond(b *ir.Block, known knowledge) *ir.Block {
 	f.now = known
 	for range maxThreaded {
 		if len(b.Instrs) > 0 || b.End.Kind != ir.Branch {

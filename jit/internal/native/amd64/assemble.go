@@ -67,6 +67,8 @@ func (a *assembler) compute(v *lir.Value) register {
 	switch v.Op {
 	case lir.Choose:
 		return a.choose(v)
+	case lir.SumBytes:
+		return a.sumBytes(v)
 	case lir.Div, lir.Mod:
 		return a.divide(v)
 	case lir.Load, lir.LaneBit, lir.LowestBit, lir.Pick, lir.Rotate:
@@ -215,4 +217,26 @@ func (a *assembler) divide(v *lir.Value) register {
 	}
 	a.load(8, r, direct(result))
 	return r
+}
+
+// sumBytes starts with the last bytes, which fill no word, and adds the words from the last to the first.
+func (a *assembler) sumBytes(v *lir.Value) register {
+	count, sum := a.inRegister(v.Args[0]), a.take()
+	words := a.address(v.At)
+	words.index, words.scale = rdx, 1
+	a.load(8, rdx, direct(count))
+	a.withImmediate(8, opAnd, direct(rdx), ^uint64(7))
+	a.load(4, rax, direct(count))
+	a.withImmediate(4, opAnd, direct(rax), 7)
+	a.shift(4, extShl, rax, 3)
+	a.vex(8, opBzhi, sum, rax, words)
+	top := len(a.code)
+	a.withImmediate(8, opSub, direct(rdx), 8)
+	a.bytes(0x70|ifBelow, 0)
+	body := len(a.code)
+	a.instr(8, opAdd, sum, words)
+	a.withImmediate(8, opAdc, direct(sum), 0)
+	a.bytes(opShortJump, byte(top-len(a.code)-2))
+	a.code[body-1] = byte(len(a.code) - body)
+	return sum
 }

@@ -50,7 +50,7 @@ const (
 	opExtend8, opExtend16                        = 0x0fb6, 0x0fb7
 	opLoadSwapped, opStoreSwapped                = 0x0f38f0, 0x0f38f1
 
-	opReturn, opJump = 0xc3, 0xe9
+	opReturn, opJump, opShortJump = 0xc3, 0xe9, 0xeb
 )
 
 // The extensions of opShift, opUnary, opIndirect, opPrefetch and opLowest.
@@ -67,6 +67,7 @@ type vexOp struct{ table, prefix, opcode byte }
 var (
 	opShlx, opSarx, opShrx      = vexOp{2, 1, 0xf7}, vexOp{2, 2, 0xf7}, vexOp{2, 3, 0xf7}
 	opPext, opRorx, opLowest    = vexOp{2, 2, 0xf5}, vexOp{3, 3, 0xf0}, vexOp{2, 0, 0xf3}
+	opBzhi                      = vexOp{2, 0, 0xf5}
 	opVectorLoad, opVectorStore = vexOp{1, 2, 0x6f}, vexOp{1, 2, 0x7f}
 )
 

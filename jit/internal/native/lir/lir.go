@@ -32,6 +32,7 @@ const (
 	Fold      // the checksum that a ones'-complement sum gives, in the same byte order
 	Choose    // Args: the two sides of Relation, the result if it holds, and if not
 	Load      // Size bytes at At
+	SumBytes  // Args: a count; the ones'-complement sum of so many bytes at At, which has no Index
 	LaneBit   // the mask of just this lane
 
 	// These are fixed values. They are in no list, and are good everywhere.
