@@ -30,7 +30,7 @@ type Memory struct {
 	Job
 	// Duration is for each size. 0 means a second.
 	Duration time.Duration
-	// Profile adds the cost of the parser, each table and the deparser.
+	// Profile adds where the time goes, and why.
 	Profile bool
 }
 
@@ -59,6 +59,10 @@ func (b *Bench) InMemory(ctx context.Context, m Memory) (*Report, error) {
 	for _, o := range offerings {
 		b.say("measuring %s", o.name)
 		run, _, err := timeSwitch(ctx, sw, o, m.Duration)
+		if err == nil && m.Profile {
+			b.say("profiling %s", o.name)
+			run.Profile, err = profile(ctx, sw, m.Duration, run.NsPerPacket)
+		}
 		if err == nil && rival != nil {
 			b.say("measuring %s on %s", o.name, rival.Switch)
 			run.BMv2, err = timeRival(ctx, rival, subject, o.distinct, slices.Collect(maps.Keys(run.Sent)))
@@ -68,11 +72,6 @@ func (b *Bench) InMemory(ctx context.Context, m Memory) (*Report, error) {
 		}
 		r.Memory = append(r.Memory, run)
 		r.Notes = append(r.Notes, m.caveats(run, given == nil)...)
-	}
-	if m.Profile {
-		if err := b.profile(ctx, subject, offerings, m.Duration, r.Memory); err != nil {
-			return nil, err
-		}
 	}
 	r.Totals = total(r.Memory)
 	return wrap(r), nil

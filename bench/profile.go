@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"github.com/bmx-switch/bmx/bench/internal/measure"
@@ -9,54 +10,31 @@ import (
 	"github.com/bmx-switch/bmx/bench/internal/rig"
 )
 
-// outsideProgram names the time in no part of the program.
-const outsideProgram = "(ports, queues and the rest)"
+// shortestProfile gives the sampler a few thousand looks.
+const shortestProfile = 300 * time.Millisecond
 
-// profile fills in the Profile of each run. It has a switch of its own, because timers slow a program.
-func (b *Bench) profile(ctx context.Context, s rig.Subject, offerings []offering, d time.Duration, runs []report.Run) error {
-	builder := b.builder()
-	builder.Config.Profile = true
-	sw, err := builder.InMemory(s, nil)
+// profile forwards the packets that the switch was last offered once more, and shares the time that a
+// packet took among the parts in which the worker is seen.
+func profile(ctx context.Context, sw *rig.Switch, d time.Duration, nsPerPacket float64) (parts []report.Part, err error) {
+	if runtime.GOMAXPROCS(0) == 1 {
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2)) // the sampler needs a thread of its own
+	}
+	stop, err := sw.Engine.Program().StartProfile()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer sw.Close()
-	for i, o := range offerings {
-		b.say("profiling %s", o.name)
-		if err := sw.Offer(o.packets); err != nil {
-			return err
-		}
-		if runs[i].Profile, err = timeParts(ctx, sw, d); err != nil {
-			return err
-		}
+	_, err = measure.Interleave(ctx, max(d, shortestProfile), measure.OnCPU(sw.Forward))
+	sections := stop()
+	var total int64
+	for _, s := range sections {
+		total += s.Nanoseconds
 	}
-	return nil
-}
-
-// timeParts takes each part's median over the rounds, since its timer also runs while the thread does not.
-func timeParts(ctx context.Context, sw *rig.Switch, d time.Duration) ([]report.Part, error) {
-	program := sw.Engine.Program()
-	before := program.Profile()
-	rounds := make([][]float64, len(before)+1)
-	_, err := measure.Interleave(ctx, d, func(n int) (int, time.Duration) {
-		start := time.Now()
-		n = sw.Forward(n)
-		took := time.Since(start)
-		after, rest := program.Profile(), int64(took)
-		for i := range before {
-			spent := after[i].Nanoseconds - before[i].Nanoseconds
-			rounds[i], rest = append(rounds[i], float64(spent)/float64(n)), rest-spent
+	for _, s := range sections {
+		if s.Nanoseconds == 0 {
+			continue
 		}
-		rounds[len(before)] = append(rounds[len(before)], float64(max(0, rest))/float64(n))
-		before = after
-		return n, took
-	})
-	parts := make([]report.Part, len(rounds))
-	for i := range parts {
-		parts[i] = report.Part{Name: outsideProgram, NsPerPacket: report.SpreadOf(rounds[i]).Median}
-		if i < len(before) {
-			parts[i].Name = before[i].Name
-		}
+		share := report.Ratio(float64(s.Nanoseconds), float64(total))
+		parts = append(parts, report.Part{Name: s.Name, NsPerPacket: report.Round(share * nsPerPacket), Source: s.Source, Cause: s.Cause})
 	}
 	return parts, err
 }

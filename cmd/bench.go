@@ -32,7 +32,7 @@ func benchCommand(env *environment) *cli.Command {
 		Description: "Loops packets through one worker in memory. Each is copied into a frame, as a NIC would, and goes\n" +
 			"through the whole pipeline. With no --pcap, packets are made that walk the parser and hit the entries.",
 		Flags: slices.Concat(jobFlags("64"), measureFlags("measure each size for `TIME`"), []cli.Flag{
-			&cli.BoolFlag{Name: "profile", DisableDefaultText: true, Usage: "show the cost of the parser, each table and the deparser"},
+			&cli.BoolFlag{Name: "profile", DisableDefaultText: true, Usage: "show the cost of each lookup, action and extern, and its cause"},
 		}),
 		Subcommands: []*cli.Command{benchWireCommand(env), benchSuiteCommand(env), benchShowCommand(), benchCompareCommand()},
 		Action: func(c *cli.Context) error {

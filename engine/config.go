@@ -65,7 +65,7 @@ type Config struct {
 	Backend    jit.Backend // what programs are compiled to; by default machine code, where that can run
 	PerfMap    io.Writer   // if set, gets the lines of /tmp/perf-PID.map that name the machine code
 	SkipPasses []string    // compiler passes to leave out
-	Profile    bool        // time each part of a program, for Program.Profile
+	Profile    bool        // sample every program from its start, for Program.Profile
 	// Log gets what the program logs. Workers call it, and the message is good only during the call.
 	Log func(message []byte)
 

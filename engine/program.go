@@ -23,7 +23,8 @@ type Program struct {
 	architecture Architecture
 	instance     *state.Instance
 	fast         *compilation
-	tunable      *jit.Code                   // fast's, which outlasts release
+	tunable      *jit.Code // fast's, which outlasts release
+	profiler     *profiler
 	traced       atomic.Pointer[compilation] // compiled when first needed
 	serial       uint32                      // above 0; the tag of its queued packets that have no metadata
 	used         bool                        // swapped in or discarded; under owner.mu
@@ -83,6 +84,13 @@ func (s *Switch) Prepare(model *program.Program) (*Program, error) {
 		return nil, err
 	}
 	p.tunable = p.fast.code
+	p.profiler = &profiler{workers: s.workers, code: p.fast.code, batches: p.fast.batches}
+	if s.config.Profile {
+		if err := p.profiler.join(); err != nil {
+			p.fast.code.Close()
+			return nil, err
+		}
+	}
 	return p, nil
 }
 
@@ -91,7 +99,7 @@ func (p *Program) compile(traced bool) (*compilation, error) {
 	v := &compilation{program: p, traced: traced}
 	options := jit.Options{
 		Pool: s.pool, Seed: c.Seed, LegacyStacks: c.LegacyStacks, Skip: c.SkipPasses, Log: c.Log,
-		Trace: traced, Profile: c.Profile && !traced, Backend: c.Backend, PerfMap: c.PerfMap,
+		Trace: traced, Backend: c.Backend, PerfMap: c.PerfMap,
 		Background: c.Mode == Background,
 	}
 	var err error
@@ -202,6 +210,9 @@ func (s *Switch) reap() {
 // release frees the compiled code. Stale metadata may still point at the compilations, so those let go of
 // all that they hold.
 func (p *Program) release() {
+	if p.owner.config.Profile {
+		p.profiler.leave()
+	}
 	for _, v := range []*compilation{p.fast, p.traced.Load()} {
 		if v != nil {
 			v.code.Close()
@@ -228,16 +239,6 @@ func (p *Program) Architecture() Architecture { return p.architecture }
 
 // Instance returns the program's tables and externs. It is for packages ctl and bench.
 func (p *Program) Instance() *state.Instance { return p.instance }
-
-// Profile returns the time spent in each part of the program so far, under Config.Profile.
-func (p *Program) Profile() []jit.Section {
-	p.owner.mu.Lock()
-	defer p.owner.mu.Unlock()
-	if p.fast.code == nil {
-		return nil
-	}
-	return p.fast.code.Profile()
-}
 
 // tune is for a switch whose caller drives the workers. It compiles the program for its tables' contents
 // between two rounds, where a switch in the background does so on a goroutine of its own.

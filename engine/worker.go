@@ -5,6 +5,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/rcu"
+	"github.com/bmx-switch/bmx/internal/tally"
 	"github.com/bmx-switch/bmx/jit"
 )
 
@@ -12,7 +13,7 @@ import (
 // forward, egress. Each step's state belongs to one of the types below, and none of them calls the
 // worker back.
 //
-// Other goroutines touch only the counters in accounts, and the sleeper.
+// Other goroutines touch only the counters in accounts, the phase and the sleeper.
 type worker struct {
 	sw     *Switch
 	id     int
@@ -29,6 +30,7 @@ type worker struct {
 	refs         programRefs
 
 	accounts accounts
+	phase    tally.Gauge
 	_        [64]byte // other workers write to the sleeper, and must not take the counters' cache line
 	sleeper  sleeper
 }
@@ -89,16 +91,19 @@ func (w *worker) round() (o outcome) {
 		}
 		o.received = !w.view.draining && w.receive()
 		o.moved = o.moved || o.received
+		w.phase.Set(servicing)
 		for _, e := range w.receiver.endpoints {
 			o.pending = e.Service(w.accounts.cache) || o.pending
 		}
 	}
+	w.phase.Set(betweenRounds)
 	w.reader.Exit()
 	return o
 }
 
 // receive takes a batch from each port. What quiet ports have is gathered into one.
 func (w *worker) receive() (received bool) {
+	w.phase.Set(receiving)
 	rx := &w.receiver
 	for _, e := range rx.polled {
 		if rx.poll(e) {
@@ -139,11 +144,13 @@ func (w *worker) ingress() {
 		w.runIngress(w.view.program.fast, n)
 	}
 	w.receiver.reset()
+	w.phase.Set(receiving)
 }
 
 // runIngress runs the first n packets. If all that they ask for is a port, they go on in their lanes,
 // and that is the fast path. Otherwise they are parked, so that copies can take their place in order.
 func (w *worker) runIngress(code *compilation, n int) {
+	w.phase.Set(inProgram)
 	b := &w.batch
 	all := b.load(code, n)
 	if column := b.input(inPort); column != nil {
@@ -153,6 +160,7 @@ func (w *worker) runIngress(code *compilation, n int) {
 	if b.exits.onlyUnicast() && w.recirculator.due() == 0 {
 		w.forward(b.exits.queued[toPort], false)
 	} else {
+		w.phase.Set(replicating)
 		w.replicator.park()
 	}
 	if w.recirculator.due()+w.replicator.parked() > 0 {
@@ -172,6 +180,7 @@ func (w *worker) run(stage jit.Stage, lanes lane.Mask) {
 // manager. Those that need not wait run egress where they lie. With parked, the packets are saved for
 // egress already.
 func (w *worker) forward(lanes lane.Mask, parked bool) {
+	w.phase.Set(queueing)
 	lanes, onePriority := w.queuer.checkPriorities(lanes)
 	w.routes.split(&w.batch.target, lanes)
 	straight := w.queuer.admit(w.routes.list, lanes, onePriority)
@@ -186,8 +195,10 @@ func (w *worker) forward(lanes lane.Mask, parked bool) {
 
 // egress runs the lanes through egress, and sends them along their routes.
 func (w *worker) egress(lanes lane.Mask) {
+	w.phase.Set(inProgram)
 	w.batch.fillEgressInputs()
 	w.run(w.batch.code.egress, lanes)
+	w.phase.Set(sending)
 	for i := range w.routes.list {
 		if r := &w.routes.list[i]; r.lanes&lanes != 0 {
 			w.sender.transmit(r, r.lanes&lanes)
@@ -205,6 +216,7 @@ const (
 // finish runs all that a batch has caused. Every stage before the queues runs first, and then egress in
 // the order of arrival, so that registers there see what they would see without batches.
 func (w *worker) finish(pauses int) {
+	w.phase.Set(replicating)
 	for {
 		for stage, lanes := w.recirculator.next(); lanes != 0; stage, lanes = w.recirculator.next() {
 			w.run(stage, lanes)
@@ -216,6 +228,7 @@ func (w *worker) finish(pauses int) {
 		f := w.replicator.begin()
 		for lanes := w.replicator.next(&f); lanes != 0; lanes = w.replicator.next(&f) {
 			w.forward(lanes, true)
+			w.phase.Set(replicating)
 			if w.recirculator.due() >= pauseAt && pauses < maxPauses {
 				w.finish(pauses + 1)
 			}
@@ -234,6 +247,7 @@ func (w *worker) serveQueues() (moved bool) {
 	if len(ports) == 0 {
 		return false
 	}
+	w.phase.Set(queueing)
 	w.routes.reset()
 	for _, queues := range ports {
 		port := w.routes.portOf(queues)
@@ -274,6 +288,7 @@ func (w *worker) sendDequeued() {
 	w.refs.release()
 	w.batch.Reset()
 	w.routes.reset()
+	w.phase.Set(queueing)
 }
 
 // drain drops what the worker still holds, once all workers have stopped.

@@ -37,7 +37,7 @@ type Batch struct {
 func (c *Code) NewBatch(worker int, cache *packet.Cache) *Batch {
 	b := &Batch{Worker: worker, code: c, cache: cache}
 	b.machine = c.backend.NewMachine(backend.Config{
-		Instance: c.instance, Worker: worker, Cache: cache, Seed: c.options.Seed, Host: b, Log: c.options.Log, Profile: c.profile,
+		Instance: c.instance, Worker: worker, Cache: cache, Seed: c.options.Seed, Host: b, Log: c.options.Log,
 		Trace: func(lane uint8, e trace.Event) {
 			if b.Tracer != nil {
 				b.Tracer(lane, e)

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/state"
 	"github.com/bmx-switch/bmx/jit/internal/backend"
 	"github.com/bmx-switch/bmx/jit/internal/closure"
@@ -35,7 +36,7 @@ type Options struct {
 	Seed         uint64       // for random numbers
 	LegacyStacks bool         // push and pop as older bmv2 did them
 	Trace        bool         // report each step to the batch's Tracer
-	Profile      bool         // measure each parser, table and deparser
+	Profile      bool         // start as after Code.Mark(true)
 	Skip         []string     // passes to leave out
 	Backend      Backend
 	// Background has the program compiled again for its tables' contents, on a goroutine of its own.
@@ -57,7 +58,9 @@ type Code struct {
 	backend  backend.Code
 	native   *native.Code      // the same, or nil for closures
 	tuner    *specialize.Tuner // or nil
-	profile  []atomic.Int64
+	// specialized has the tables that the code in use was compiled for, if any.
+	specialized atomic.Pointer[map[*program.Table]*specialize.Table]
+	profile     []atomic.Int64 // nanoseconds by section
 
 	records    []byte // a record for each frame, touched only when its packet is parked
 	recordSize uint64
@@ -84,16 +87,17 @@ func Compile(inst *state.Instance, o Options, define func(*Builder) error) (*Cod
 	if o.Backend == Closures {
 		c.backend = closure.New(c.plan)
 	} else {
-		c.native, err = native.New(c.plan, inst, native.Options{Profile: o.Profile, PerfMap: o.PerfMap})
+		c.native, err = native.New(c.plan, inst, native.Options{PerfMap: o.PerfMap})
 		if err != nil {
 			return nil, err
 		}
 		c.backend = c.native
 	}
+	c.profile = make([]atomic.Int64, len(u.Sections))
 	if o.Profile {
-		c.profile = make([]atomic.Int64, len(u.Sections))
+		err = c.backend.Mark(true)
 	}
-	if o.Pool != nil {
+	if err == nil && o.Pool != nil {
 		err = c.mapRecords()
 	}
 	if err == nil {
@@ -164,21 +168,6 @@ func (c *Code) Reads(s Stage, in Input) bool {
 
 // Ordered reports whether a stage's results may depend on the order of its packets.
 func (c *Code) Ordered(s Stage) bool { return c.Reachable(s) && c.plan.Stages[s].Ordered }
-
-// Section is the time spent in one parser, table or deparser, in a control outside its tables, or in
-// the architecture.
-type Section struct {
-	Name        string
-	Nanoseconds int64
-}
-
-// Profile returns the time so far of code compiled with Options.Profile.
-func (c *Code) Profile() (sections []Section) {
-	for i := range c.profile {
-		sections = append(sections, Section{c.plan.Unit.Sections[i], c.profile[i].Load()})
-	}
-	return sections
-}
 
 // String lists the program as the passes left it.
 func (c *Code) String() string { return c.plan.Unit.String() }

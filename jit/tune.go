@@ -33,11 +33,14 @@ func (c *Code) Tune() {
 // tuned is a Code as its tuner sees it.
 type tuned struct{ *Code }
 
-func (c tuned) UseGeneral() { c.native.Use(nil) }
+func (c tuned) UseGeneral() {
+	c.native.Use(nil)
+	c.specialized.Store(nil)
+}
 
 func (c tuned) Compile(snapshot func(*table.Table) *table.Snapshot) (use func()) {
 	data := new(rodata.Pool)
-	units, _ := c.specialize(snapshot, data)
+	units, tables := c.specialize(snapshot, data)
 	version, err := c.native.Compile(units, data)
 	if err != nil {
 		if c.options.Log != nil {
@@ -45,7 +48,10 @@ func (c tuned) Compile(snapshot func(*table.Table) *table.Snapshot) (use func())
 		}
 		return nil
 	}
-	return func() { c.native.Use(version) }
+	return func() {
+		c.native.Use(version)
+		c.specialized.Store(&tables)
+	}
 }
 
 // specialize returns each stage as a unit of its own, or nil if it has no table to specialise for.

@@ -24,6 +24,8 @@ type Section struct {
 	Title string
 	// Columns has the headings. The first column holds names, and the others line up on the right.
 	Columns []string
+	// EndsInText lines the last column up on the left.
+	EndsInText bool
 	Rows    [][]string
 	Notes   []string
 	Plots   []Plot
@@ -72,7 +74,11 @@ func (s Section) writeAligned(b *bytes.Buffer) {
 	for _, row := range rows {
 		line := fmt.Sprintf("  %-*s", widths[0], printable(row[0]))
 		for i, cell := range row[1:] {
-			line += fmt.Sprintf("  %*s", widths[i+1], printable(cell))
+			width := widths[i+1]
+			if s.EndsInText && i+2 == len(row) {
+				width = 0
+			}
+			line += fmt.Sprintf("  %*s", width, printable(cell))
 		}
 		fmt.Fprintln(b, strings.TrimRight(line, " "))
 	}

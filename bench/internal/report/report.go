@@ -84,10 +84,12 @@ func Ratio(a, b float64) float64 {
 	return a / b
 }
 
-// Part is the parser, a table or the deparser.
+// Part is a section of the program, or a step of the engine.
 type Part struct {
 	Name        string  `json:"name"`
 	NsPerPacket float64 `json:"ns_per_packet"`
+	Source      string  `json:"source,omitempty"`
+	Cause       string  `json:"cause,omitempty"`
 }
 
 // Rival is the same work on bmv2.

@@ -126,20 +126,6 @@ func fateSection(runs []Run) page.Section {
 	return s
 }
 
-func profileSection(runs []Run) page.Section {
-	g := grid{Plot: page.Plot{Name: "profile", Title: "Nanoseconds a received packet"}, runs: runs}
-	for i, run := range runs {
-		for _, part := range run.Profile {
-			g.set(part.Name, i, part.NsPerPacket)
-		}
-	}
-	s := g.section("Where the time goes", "ns/packet", func(_ Run, ns float64) string { return page.Number(ns) })
-	if len(s.Rows) > 0 {
-		s.Notes = []string{"These come from a second compile with timers in it, so they may add up to more than the time above."}
-	}
-	return s
-}
-
 // Speedup returns how many times bmv2's packets per CPU second the run forwarded.
 func (r Run) Speedup() float64 { return Ratio(r.BMv2.NsPerPacket, r.NsPerPacket) }
 

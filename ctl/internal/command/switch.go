@@ -32,6 +32,8 @@ func switchTopic() Topic {
 			{Name: "switch_info", run: switchInfo, Summary: "Print the device id, the addresses, the program, the version and the process."},
 			{Name: "show_kernel", run: showKernel, Added: true,
 				Summary: "Show what --follow-kernel has mirrored, how far behind it is, and what it leaves to Linux."},
+			{Name: "profile", Args: "SECONDS", least: 1, most: 1, run: profileSwitch, Added: true,
+				Summary: "Watch the workers for that long, and show what each lookup, action and extern costs, and why."},
 			{Name: "get_time_elapsed", most: many, run: timeElapsed, Summary: "Print the microseconds since the switch started."},
 			{Name: "get_time_since_epoch", most: many, run: timeSinceEpoch, Summary: "Print the microseconds since 1970."},
 		},

@@ -68,3 +68,21 @@ func (c *Classifier) unlink(t *tuple, head memory.Ref, rank uint64) {
 		t.shortcuts[head] = slices.Delete(t.shortcuts[head], i, i+1)
 	}
 }
+
+// Effort returns how many tuples a search probes at most, and how many rules of its own chain are compared
+// to reach a rule, on average over the rules.
+func (c *Classifier) Effort() (tuples int, compared float64) {
+	nodes := 0
+	for _, t := range c.all() {
+		if t.rules == 0 {
+			continue
+		}
+		tuples++
+		for i := range t.size() {
+			n := c.chainLength(t.heads+4*uint32(i), t.nodes)
+			nodes += n
+			compared += float64(n*(n+1)) / 2
+		}
+	}
+	return tuples, compared / float64(max(1, nodes))
+}

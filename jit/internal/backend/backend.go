@@ -3,11 +3,10 @@
 package backend
 
 import (
-	"sync/atomic"
-
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/state"
+	"github.com/bmx-switch/bmx/internal/tally"
 	"github.com/bmx-switch/bmx/internal/trace"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 )
@@ -18,6 +17,8 @@ type Code interface {
 	NewMachine(Config) Machine
 	// RecordSize returns the bytes that Save needs for a packet, a multiple of 64.
 	RecordSize() uint64
+	// Mark has the stages that start from now on keep Packets.Section up to date, or stops that.
+	Mark(on bool) error
 }
 
 // Config is what a Machine may reach.
@@ -29,7 +30,6 @@ type Config struct {
 	Host     any // handed to hooks
 	Log      func(message []byte)
 	Trace    func(lane uint8, e trace.Event)
-	Profile  []atomic.Int64 // nanoseconds by section, or nil
 }
 
 // Machine holds one batch of packets, and takes them through stages. It allocates nothing.
@@ -60,7 +60,12 @@ type Header interface {
 type Packets struct {
 	packet.Columns
 	Moved lane.Mask // those whose address, length or frame may not be what was loaded
+	// Section is the SectionMark of what is running, or 0 between stages. A profile samples it.
+	Section tally.Gauge
 }
+
+// SectionMark is what Packets.Section holds during a section of the unit.
+func SectionMark(section int) uint64 { return uint64(section) + 1 }
 
 // MakeRoom gives a packet size bytes of headers in place of all that comes before its payload, and
 // returns them to be filled. It moves the packet to another frame if it must, and fails if there is none.

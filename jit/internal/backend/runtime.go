@@ -2,7 +2,6 @@ package backend
 
 import (
 	"math/rand/v2"
-	"time"
 
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/program"
@@ -23,7 +22,6 @@ type Runtime struct {
 	knowsNow bool
 	held     spin.Stripes
 	random   *rand.Rand
-	watch    stopwatch
 	rounds   conflicts
 
 	// Only binding uses these.
@@ -64,9 +62,7 @@ func (r *Runtime) Begin() { r.knowsNow = false }
 // End ends a stage.
 func (r *Runtime) End() {
 	r.Hold(0)
-	if r.Profile != nil {
-		r.Charge(idle)
-	}
+	r.packets.Section.Set(0)
 }
 
 // Time returns the nanoseconds since the switch started. It reads the clock at most once in a stage.
@@ -75,29 +71,4 @@ func (r *Runtime) Time() int64 {
 		r.now, r.knowsNow = r.Instance.Config.Clock(), true
 	}
 	return r.now
-}
-
-// idle is the section of time between stages, which is charged to nothing.
-const idle = -1
-
-// stopwatch knows which section of the program is running, and since when.
-type stopwatch struct {
-	running bool
-	section int
-	since   time.Duration
-}
-
-var origin = time.Now()
-
-// Charge has the time from now on count for a section of the profile.
-func (r *Runtime) Charge(section int) {
-	w := &r.watch
-	if w.running && w.section == section {
-		return
-	}
-	now := time.Since(origin)
-	if w.running {
-		r.Profile[w.section].Add(int64(now - w.since))
-	}
-	*w = stopwatch{section != idle, section, now}
 }

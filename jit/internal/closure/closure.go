@@ -7,6 +7,8 @@
 package closure
 
 import (
+	"sync/atomic"
+
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/program"
@@ -30,6 +32,7 @@ type Code struct {
 	columns, flags int
 	home           []int // by variable: its column or its flag, or -1 if nothing uses it
 	slots          []run.Slot
+	marked         atomic.Bool
 }
 
 // New prepares a plan for closures.
@@ -38,6 +41,12 @@ func New(plan *layout.Plan) *Code {
 	c.placeVars()
 	c.placeHeaders()
 	return c
+}
+
+// Mark implements backend.Code.
+func (c *Code) Mark(on bool) error {
+	c.marked.Store(on)
+	return nil
 }
 
 // RecordSize implements backend.Code.

@@ -28,6 +28,13 @@ type block struct {
 	yes, no int        // -1 if the last op has sent them on
 	lowest  int        // the first block that packets may wait at afterwards
 	region  *region
+	marks   []mark
+}
+
+// mark says which section a block is in from one of its ops on.
+type mark struct {
+	op      int
+	section uint64
 }
 
 func (s *stage) send(to int, m lane.Mask) {
@@ -70,6 +77,7 @@ func (s *stage) stripesAt(block int) spin.Stripes {
 }
 
 func (x *machine) runBlocks(s *stage, first, end int, inRegion bool) {
+	marked := x.code.marked.Load()
 	for i := s.next(first); i < end; {
 		b := &s.blocks[i]
 		if !inRegion && s.locked.End > 0 {
@@ -81,7 +89,11 @@ func (x *machine) runBlocks(s *stage, first, end int, inRegion bool) {
 			}
 		}
 		m := s.take(i)
-		runAll(b.ops, m)
+		if marked {
+			x.runMarked(b, m)
+		} else {
+			runAll(b.ops, m)
+		}
 		if b.test != nil {
 			yes := b.test.pick(m)
 			s.send(b.yes, yes)
@@ -110,7 +122,7 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 		}
 		out.ops = e.nested(func() {
 			for _, in := range b.Instrs {
-				e.begin(in)
+				e.begin(in, out)
 				e.instr(in)
 			}
 			e.end(b.End, s, out, succs)
@@ -128,11 +140,21 @@ func (e *emitter) stage(plan *layout.Stage) *stage {
 	return s
 }
 
-func (e *emitter) begin(in *ir.Instr) {
+// begin starts the ops of an instruction.
+func (e *emitter) begin(in *ir.Instr, b *block) {
 	e.inUse = 0
-	if e.runtime.Profile != nil {
-		e.add(func(lane.Mask) { e.runtime.Charge(in.Section) })
+	b.marks = append(b.marks, mark{len(e.ops), backend.SectionMark(in.Section)})
+}
+
+// runMarked is runAll for a block, while a profile is taken.
+func (x *machine) runMarked(b *block, m lane.Mask) {
+	done := 0
+	for _, next := range b.marks {
+		runAll(b.ops[done:next.op], m)
+		x.Section.Set(next.section)
+		done = next.op
 	}
+	runAll(b.ops[done:], m)
 }
 
 func (e *emitter) end(in *ir.Instr, s *stage, b *block, succs []int) {
@@ -140,7 +162,7 @@ func (e *emitter) end(in *ir.Instr, s *stage, b *block, succs []int) {
 		b.yes = succs[0]
 		return
 	}
-	e.begin(in)
+	e.begin(in, b)
 	switch in.Kind {
 	case ir.Branch:
 		b.test, b.yes, b.no = e.condition(in.Args[0]), succs[0], succs[1]

@@ -6,7 +6,7 @@ import "slices"
 type Unit struct {
 	Vars     []*Var
 	Stages   []*Stage // fresh packets start in the first, with every Var 0
-	Sections []string // what the profile charges time to
+	Sections []Section
 
 	// InPlace says that no deparser has anything to do, as long as fields are written in the frame.
 	InPlace bool
@@ -135,4 +135,10 @@ func (u *Unit) Split(b *Block, i int) (rest *Block) {
 	b.Instrs, b.To = slices.Clip(b.Instrs[:i]), nil
 	b.JumpTo(rest)
 	return rest
+}
+
+// Section is a part of the program that a profile charges time to.
+type Section struct {
+	Name   string
+	Source string // the P4 file and line, if known
 }

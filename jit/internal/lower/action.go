@@ -11,6 +11,11 @@ const actionTurns = 1 << 16
 // action lowers a call of an action. After an exit it runs to its end, as in bmv2, and then the
 // packet goes to the block done.
 func (l *Lowerer) action(a *program.Action, params []*Num, done *ir.Block) {
+	at := a.Place
+	if at.Line == 0 && len(a.Primitives) > 0 {
+		at = a.Primitives[0].Place // p4c gives most actions no line of their own
+	}
+	defer l.enter("action "+a.Name, at)()
 	l.local, l.place = func(n int) *Num { return params[n] }, a.Place
 	l.noteAction(a, params)
 	labels, exits := map[int]*ir.Block{}, false

@@ -138,7 +138,12 @@ func (l *Lowerer) emitHash(m *message, use func(*Num)) {
 
 // checksum lowers use with what a checksum's field should hold, for the packets that meet its condition.
 func (l *Lowerer) checksum(c *program.Checksum, use func(*Num)) {
-	l.place = c.Place
+	leave := l.enter("checksum "+c.Name, c.Place)
+	l.place, l.inChecksum = c.Place, true
+	defer func() {
+		leave()
+		l.inChecksum = false
+	}()
 	cond := Const(1)
 	if c.Condition != nil {
 		cond = l.Number(c.Condition)
@@ -184,7 +189,7 @@ func (l *Lowerer) verifyChecksums() {
 
 // Deparse lowers a deparser, and the update of checksums that starts it.
 func (l *Lowerer) Deparse(d *program.Deparser) {
-	defer l.enter(d.Name)()
+	defer l.enter(d.Name, d.Place)()
 	for _, c := range l.Program.Checksums {
 		if c.Update {
 			l.checksum(c, func(sum *Num) {

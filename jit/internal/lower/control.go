@@ -22,7 +22,7 @@ func (l *Lowerer) Apply(c *program.Control) {
 	l.jump(blockOf(c.Start))
 	for i := 0; i < len(todo); i++ {
 		l.block = blocks[todo[i]]
-		leave := l.enter(c.Name)
+		leave := l.enter(c.Name, c.Place)
 		switch n := todo[i].(type) {
 		case *program.Conditional:
 			l.place = n.Place
@@ -55,7 +55,7 @@ func conditionName(c *program.Conditional) string {
 }
 
 func (l *Lowerer) table(t *program.Table, blockOf func(program.Node) *ir.Block) {
-	l.enter(t.Name)
+	l.enter(t.Name, t.Place)
 	live := l.Instance.Tables[t.Index]
 	keys := make([]*Num, len(t.Keys))
 	for i, k := range t.Keys {

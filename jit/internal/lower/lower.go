@@ -52,12 +52,14 @@ type Lowerer struct {
 	inBytes  map[*program.Header]bool
 	loose    map[*program.Header][]looseField
 	next     map[*program.Stack]*ir.Var
-	sections map[string]int
+	sections map[ir.Section]int
 	keys     map[keyWord]*ir.Var
 
 	cursor, record, member, exited *ir.Var
 
-	offset int              // the cursor, where the parser knows it; its variable is then not kept up
+	offset     int  // the cursor, where the parser knows it; its variable is then not kept up
+	inChecksum bool // its hash has no section of its own
+
 	local  func(n int) *Num // the parameters of the action being lowered
 	reject func(code *Num)  // set inside a parser
 }
@@ -85,15 +87,15 @@ func New(inst *state.Instance, opts Options) *Lowerer {
 	u.NewStage("ingress")
 	l := &Lowerer{
 		Unit: u, Instance: inst, Program: inst.Program, opts: opts, offset: anyOffset,
-		vars: map[program.FieldRef][]*ir.Var{}, next: map[*program.Stack]*ir.Var{}, sections: map[string]int{},
-		keys:   map[keyWord]*ir.Var{},
+		vars: map[program.FieldRef][]*ir.Var{}, next: map[*program.Stack]*ir.Var{},
+		sections: map[ir.Section]int{}, keys: map[keyWord]*ir.Var{},
 		cursor: u.NewVar("cursor", 24), record: u.NewVar("record", 64), member: u.NewVar("member", 64),
 		exited:      u.NewVar("exited", 1),
 		ParserError: NewField("parser_error", 32), ChecksumError: NewField("checksum_error", 1),
 		CountedLength: NewField("counted_length", 32), NominalLength: NewField("nominal_length", 32),
 		LengthLimit: NewField("length_limit", 32),
 	}
-	l.enter("architecture")
+	l.enter("architecture", program.Place{})
 	l.findHeadersInBytes()
 	l.findLooseFields()
 	return l
@@ -134,18 +136,6 @@ func (l *Lowerer) Finish() error {
 	return nil
 }
 
-// enter charges what follows to a section of the profile, and returns a function that ends that.
-func (l *Lowerer) enter(section string) (leave func()) {
-	id, ok := l.sections[section]
-	if !ok {
-		id = len(l.Unit.Sections)
-		l.sections[section], l.Unit.Sections = id, append(l.Unit.Sections, section)
-	}
-	outer, place := l.section, l.place
-	l.section = id
-	return func() { l.section, l.place = outer, place }
-}
-
 func (l *Lowerer) spend(instrs int) {
 	l.instrs += instrs
 	if l.instrs > maxInstrs {
@@ -154,14 +144,6 @@ func (l *Lowerer) spend(instrs int) {
 	if l.block == nil {
 		l.Failf("the architecture builds a step outside any stage")
 	}
-}
-
-// locate notes where an instruction comes from.
-func (l *Lowerer) locate(in *ir.Instr) {
-	if l.place.Line != l.located.Line || l.place.File != l.located.File {
-		l.located, l.source = l.place, l.place.Source()
-	}
-	in.Section, in.Source = l.section, l.source
 }
 
 // Emit appends an instruction.

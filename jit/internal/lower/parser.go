@@ -23,7 +23,7 @@ func (l *Lowerer) Rewind() {
 
 // Parse lowers a parser, and the verification of checksums that ends it.
 func (l *Lowerer) Parse(p *program.Parser) {
-	defer l.enter(p.Name)()
+	defer l.enter(p.Name, p.Place)()
 	l.Rewind()
 	for _, s := range l.Program.Stacks {
 		// psa_switch would keep the next index for the egress parser, but it cannot run this program.

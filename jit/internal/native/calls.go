@@ -17,6 +17,7 @@ type call struct {
 	instr    *ir.Instr // what Go does, or nil if the packets only gather
 	operands []*ir.Expr
 	section  int
+	rare     bool         // most packets pass it by
 	locked   spin.Stripes // what it holds of the registers' lock, as does the machine code after it
 
 	// At the start of a region with calls in it, packets go in rounds through the calls up to roundsEnd.
@@ -95,9 +96,6 @@ func (c *Code) split(u *ir.Unit) *splitter {
 	ways := waysInto(u, blocks)
 	ways[blocks[0].ID]++
 	regions := s.joinRegions()
-	if c.options.Profile {
-		s.markSections(regions)
-	}
 	s.open()
 	s.wait(&call{section: blocks[0].All()[0].Section}, "")
 	s.last().JumpTo(blocks[0])
@@ -211,8 +209,6 @@ func (s *splitter) rebuild(b *ir.Block) {
 		switch {
 		case !needsGo(in):
 			s.add(in)
-		case in.Kind == ir.Call:
-			s.wait(&call{section: in.Section}, in.Source)
 		case in.Kind == ir.Assign:
 			s.sumPayload(in)
 		case in.Kind == ir.Deparse:
@@ -246,6 +242,7 @@ func (s *splitter) unlessRare(in, test *ir.Instr, operands []*ir.Expr) {
 	before, rare, after := s.last(), s.open(), s.unit.NewBlock()
 	before.End, before.Succs = test, []*ir.Block{rare, after}
 	s.callGo(in, operands)
+	s.calls[len(s.calls)-1].rare = true
 	s.last().JumpTo(after)
 	s.rare[rare], s.rare[s.last()] = true, true
 	s.blocks = append(s.blocks, after)

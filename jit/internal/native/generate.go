@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/bmx-switch/bmx/internal/program"
+	"github.com/bmx-switch/bmx/jit/internal/backend"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/native/amd64"
 	"github.com/bmx-switch/bmx/jit/internal/native/lir"
@@ -27,11 +28,12 @@ type stage struct {
 // generator writes a stage's low-level IR.
 type generator struct {
 	*lir.Func
-	code  *Code
-	stage *stage
-	unit  *ir.Unit
-	live  *ir.Liveness
-	facts *headerFacts
+	marked bool // a profile is being taken
+	code   *Code
+	stage  *stage
+	unit   *ir.Unit
+	live   *ir.Liveness
+	facts  *headerFacts
 
 	homes  map[*ir.Var]lir.Address
 	ones   map[*ir.Var]uint64 // the bits that the stage may set in a variable
@@ -69,8 +71,8 @@ func (c *Code) compile(index int, u *ir.Unit, data *rodata.Pool) (*stage, error)
 	}
 	g := &generator{
 		Func: lir.New(), code: c, stage: s, unit: u, live: u.Live(split.blocks), ways: waysInto(u, split.blocks),
-		facts: findHeaderFacts(c.plan, u, split.blocks, &resumption{c.headers, c.plan.Unit.Stages[index]}),
-		homes: map[*ir.Var]lir.Address{}, tables: map[string]uint64{},
+		facts:  findHeaderFacts(c.plan, u, split.blocks, &resumption{c.headers, c.plan.Unit.Stages[index]}),
+		marked: c.marked.Load(), homes: map[*ir.Var]lir.Address{}, tables: map[string]uint64{},
 	}
 	g.placeVars()
 	g.boundVars(split.blocks)
@@ -263,7 +265,7 @@ func (g *generator) label(l lir.Label) {
 
 // locate notes which part of the program the code comes from.
 func (g *generator) locate(in *ir.Instr) {
-	comment := g.unit.Sections[in.Section]
+	comment := g.unit.Sections[in.Section].Name
 	if in.Source != "" {
 		comment += " " + in.Source
 	}
@@ -271,6 +273,18 @@ func (g *generator) locate(in *ir.Instr) {
 		g.comment = comment
 		g.Do(lir.Value{Op: lir.Comment, Text: comment})
 	}
+}
+
+// unmarked is the section at the start of a block, which packets may reach from any other.
+const unmarked = -1
+
+// markSection tells a profile that packets go from a section to that of an instruction, and returns the new one.
+func (g *generator) markSection(in *ir.Instr, from int) int {
+	if !g.marked || in.Kind == ir.Jump || in.Section == from {
+		return from
+	}
+	g.Store(g.inState(sectionOffset), 8, g.Const(backend.SectionMark(in.Section)))
+	return in.Section
 }
 
 // lookAhead is how many lanes early a packet's first bytes are asked for. A NIC has just written them.
@@ -315,8 +329,10 @@ func (g *generator) body(b *ir.Block) {
 			lastSet[v] = in
 		}
 	}
+	section := unmarked
 	for _, in := range b.Instrs {
 		g.locate(in)
+		section = g.markSection(in, section)
 		for k, value := range g.instr(in) {
 			v := in.Outs[k]
 			g.vars[v] = value
@@ -330,6 +346,7 @@ func (g *generator) body(b *ir.Block) {
 		}
 	}
 	g.locate(b.End)
+	g.markSection(b.End, section)
 	g.end(b)
 	// The next block may use what this one computed. Anything older would hold a register for too long.
 	for v := range g.vars {

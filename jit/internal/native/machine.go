@@ -54,7 +54,7 @@ func (c *Code) NewMachine(config backend.Config) backend.Machine {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.machines = append(c.machines, x)
-	x.use(c.current)
+	x.use(c.current())
 	return x
 }
 
@@ -202,9 +202,7 @@ func (x *machine) runCalls(s *boundStage, first, end int) {
 		waiting[i] = 0
 		c := &s.steps[i]
 		x.runtime.Hold(c.locked)
-		if x.runtime.Profile != nil {
-			x.runtime.Charge(c.section)
-		}
+		x.Section.Set(backend.SectionMark(c.section))
 		if c.step != nil {
 			c.step(m)
 		}

@@ -10,10 +10,13 @@
 package native
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/bmx-switch/bmx/internal/state"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
@@ -33,7 +36,6 @@ var Available = sync.OnceValue(func() error {
 
 // Options are the choices that change the machine code.
 type Options struct {
-	Profile bool      // stop wherever the section of the profile changes
 	PerfMap io.Writer // gets a line for each piece of code, as perf reads them; may be nil
 }
 
@@ -45,12 +47,13 @@ type Code struct {
 	row      *rowLayout
 	headers  *headerFacts // of the whole program
 	fixed    stateLayout
-	room     room     // what every machine has
-	general  []*stage // by index; nil for one that no packet reaches
+	room     room // what every machine has
+	marked   atomic.Bool
 
 	mu       sync.Mutex
 	machines []*machine
-	current  []*stage
+	general  []*stage // by index; nil for one that no packet reaches
+	version  *Version // in use, or nil
 }
 
 // room is what a stage needs of a machine, beyond what all stages share.
@@ -83,7 +86,6 @@ func New(plan *layout.Plan, instance *state.Instance, o Options) (*Code, error) 
 	// A stage that is specialised has fewer calls and variables, but may spill more.
 	c.room.words += 1024
 	c.room.row += 64
-	c.current = c.general
 	return c, nil
 }
 
@@ -98,13 +100,13 @@ func (c *Code) Detach(index int) *ir.Unit {
 	return c.plan.Unit.Detach(c.plan.Unit.Stages[index], c.plan.Live)
 }
 
-// Version is machine code for every stage.
+// Version is machine code for some stages. It has nil for those whose general code stays.
 type Version struct{ stages []*stage }
 
 // Compile makes another version from stages that were detached and changed, which are nil where the
 // general ones stay. data has the arrays that they read.
 func (c *Code) Compile(units []*ir.Unit, data *rodata.Pool) (*Version, error) {
-	v := &Version{stages: append([]*stage(nil), c.general...)}
+	v := &Version{stages: make([]*stage, len(units))}
 	for i, u := range units {
 		if u == nil {
 			continue
@@ -124,19 +126,52 @@ func (c *Code) Compile(units []*ir.Unit, data *rodata.Pool) (*Version, error) {
 func (c *Code) Use(v *Version) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.current = c.general
-	if v != nil {
-		c.current = v.stages
+	c.version = v
+	c.publish()
+}
+
+// current returns the stages in use. The caller holds mu.
+func (c *Code) current() []*stage {
+	stages := slices.Clone(c.general)
+	for i := 0; c.version != nil && i < len(stages); i++ {
+		stages[i] = cmp.Or(c.version.stages[i], stages[i])
 	}
+	return stages
+}
+
+func (c *Code) publish() {
+	stages := c.current()
 	for _, x := range c.machines {
-		x.use(c.current)
+		x.use(stages)
 	}
+}
+
+// Mark implements backend.Code. A Version keeps the marks that it was compiled with.
+func (c *Code) Mark(on bool) error {
+	c.marked.Store(on)
+	units := make([]*ir.Unit, len(c.plan.Stages))
+	for i, planned := range c.plan.Stages {
+		if planned != nil {
+			units[i] = c.Detach(i)
+		}
+	}
+	again, err := c.Compile(units, new(rodata.Pool))
+	if err != nil {
+		return err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i, s := range again.stages {
+		c.general[i] = cmp.Or(s, c.general[i])
+	}
+	c.publish()
+	return nil
 }
 
 // WriteAssembly lists the version in use.
 func (c *Code) WriteAssembly(w io.Writer) error {
 	c.mu.Lock()
-	stages := c.current
+	stages := c.current()
 	c.mu.Unlock()
 	for _, s := range stages {
 		if s != nil {
@@ -148,14 +183,15 @@ func (c *Code) WriteAssembly(w io.Writer) error {
 	return nil
 }
 
-// Calls returns the instructions that the version in use leaves to Go.
+// Calls returns the instructions that the version in use leaves to Go for every packet, but for the
+// exits, which all packets take.
 func (c *Code) Calls() (list []*ir.Instr) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, s := range c.current {
+	for _, s := range c.current() {
 		for i := 0; s != nil && i < len(s.calls); i++ {
-			if in := s.calls[i].instr; in != nil {
-				list = append(list, in)
+			if call := s.calls[i]; call.instr != nil && call.instr.Kind != ir.Exit && !call.rare {
+				list = append(list, call.instr)
 			}
 		}
 	}

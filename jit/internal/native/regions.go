@@ -66,32 +66,3 @@ func (s *splitter) gather(into layout.Span, keys []*ir.Expr) *call {
 	}
 	return c
 }
-
-// markSections has packets gather wherever the section of the profile changes, so that the clock is
-// read for a batch and not for each packet. A region counts whole for the section that it starts in.
-func (s *splitter) markSections(regions []layout.Region) {
-	const unseen, mixed = -1, -2
-	entered := slices.Repeat([]int{unseen}, s.unit.BlockLimit())
-	for i, b := range s.order.Blocks {
-		section := entered[b.ID]
-		if slices.ContainsFunc(regions, func(r layout.Region) bool { return r.Has(i) }) {
-			section = mixed
-		} else {
-			var instrs []*ir.Instr
-			for _, in := range b.All() {
-				if in.Section != section && in.Kind != ir.Jump {
-					section, instrs = in.Section, append(instrs, derive(in, ir.Call, nil))
-				}
-				instrs = append(instrs, in)
-			}
-			b.Instrs = instrs[:len(instrs)-1]
-		}
-		for _, next := range b.Succs {
-			if entered[next.ID] == unseen || entered[next.ID] == section {
-				entered[next.ID] = section
-			} else {
-				entered[next.ID] = mixed
-			}
-		}
-	}
-}

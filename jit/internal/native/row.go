@@ -188,6 +188,7 @@ const (
 	lenOffset         = int(unsafe.Offsetof(workerState{}.Len))
 	framesOffset      = int(unsafe.Offsetof(workerState{}.Frames))
 	movedOffset       = int(unsafe.Offsetof(workerState{}.Moved))
+	sectionOffset     = int(unsafe.Offsetof(workerState{}.Section))
 	rowsOffset        = int(unsafe.Offsetof(workerState{}.rows))
 	frameStartsOffset = int(unsafe.Offsetof(workerState{}.frameStarts))
 	nanosOffset       = int(unsafe.Offsetof(workerState{}.nanos))

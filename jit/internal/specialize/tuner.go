@@ -92,6 +92,16 @@ func (t *Tuner) Poll() {
 	}
 }
 
+// Redo compiles now, although no table has changed. The version in use stays until then.
+func (t *Tuner) Redo() {
+	t.compiling.Lock() // one that is under way would count as current
+	t.mu.Lock()
+	t.current = false
+	t.mu.Unlock()
+	t.compiling.Unlock()
+	t.compile()
+}
+
 // Stop ends all compiling.
 func (t *Tuner) Stop() {
 	t.mu.Lock()
