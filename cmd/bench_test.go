@@ -242,7 +242,7 @@ func TestBenchRefusesBadInputInOneLine(t *testing.T) {
 		"R --against /nowhere":           "simple_switch",
 		"R --html /nowhere/x.html":       "make the folder",
 		"--html R R":                     "would overwrite",
-		"suite --only nothing":           "choose from router-1k",
+		"suite --only nothing":           "choose from leaf, router-1k",
 		"wire":                           "--tx and --rx",
 		"wire --lab --tx a":              "its own interfaces",
 		"wire --lab --sizes 63":          "ask for 64 to",

@@ -132,7 +132,7 @@ func TestRunForwardsBetweenInterfacesAndRecordsThem(t *testing.T) {
 		t.Fatal(err)
 	}
 	out := d.stop(syscall.SIGTERM)
-	if !regexp.MustCompile(`(?s)interface=p1 mode="af_xdp.*interface=p2.*127.0.0.1:9090.*ready.*sent data=\w{12} length=98 port=2`).MatchString(out) {
+	if !regexp.MustCompile(`(?s)interface=p1 mode=af_packet.*interface=p2.*127.0.0.1:9090.*ready.*sent data=\w{12} length=98 port=2`).MatchString(out) {
 		t.Errorf("the log lacks something:\n%s", out)
 	}
 	for name, ttl := range map[string]byte{"p1_in": 64, "p2_out": 63, "p2_in": 64, "p1_out": 63} {

@@ -109,7 +109,7 @@ func TestAddsThatAreReadAheadGiveTheSameReplies(t *testing.T) {
 				if ran == 0 {
 					var line string
 					line, lines, _ = strings.Cut(lines, "\n")
-					session.Execute(number, line)
+					_ = session.Execute(number, line) // a refusal shows in the entries that the test compares
 					session.Print("> ")
 					number++
 				}

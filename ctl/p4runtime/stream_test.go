@@ -198,7 +198,12 @@ func TestAStalledControllerDoesNotStopForwarding(t *testing.T) {
 	stalled.claim(11)
 	r.primary.expectElection(codes.AlreadyExists, 11)
 	frame := stranger + strings.Repeat("00", 1000)
-	for range 200 { // more in all than gRPC and the server's queue hold
+	forwarded := uint64(0)
+	for r.engine.Totals().Drops["controller_behind"] == 0 { // until gRPC and the server's queue are full
+		forwarded += 32
+		if forwarded > 1<<20 {
+			t.Fatalf("nothing was dropped: %+v", r.engine.Totals())
+		}
 		for range 32 {
 			r.sendFrame(1, frame)
 		}
@@ -207,11 +212,8 @@ func TestAStalledControllerDoesNotStopForwarding(t *testing.T) {
 		}
 	}
 	totals := r.settledTotals()
-	if totals.Drops["controller_behind"] == 0 {
-		t.Fatalf("nothing was dropped: %+v", totals)
-	}
 	stalled.expectElection(codes.OK, 11)
-	for range totals.Sent - 200*32 { // whatever counts as sent arrives in the end
+	for range totals.Sent - forwarded { // whatever counts as sent arrives in the end
 		stalled.next()
 	}
 	stalled.settle()

@@ -73,8 +73,9 @@ func TestPacketsHitTheEntriesUnaided(t *testing.T) {
 				forwarded++
 			}
 		}
-		// Some of acl's entries deny, and half of l2's lead back to port 1.
-		least := map[string]int{"acl": flows * 3 / 4, "l2": flows / 3}[spec.Example]
+		// Some of acl's entries deny, and half of l2's lead back to port 1. The walk does not go back
+		// when one of leaf's tables leads to a miss in a later one.
+		least := map[string]int{"acl": flows * 3 / 4, "l2": flows / 3, "leaf": flows / 6}[spec.Example]
 		if least == 0 {
 			least = flows
 		}

@@ -26,9 +26,9 @@ type Section struct {
 	Columns []string
 	// EndsInText lines the last column up on the left.
 	EndsInText bool
-	Rows    [][]string
-	Notes   []string
-	Plots   []Plot
+	Rows       [][]string
+	Notes      []string
+	Plots      []Plot
 }
 
 // printable escapes what could start a new line, steer a terminal or make XML ill-formed.

@@ -90,7 +90,8 @@ func TestReceiveRefusesAMessageOverTheLimit(t *testing.T) {
 
 func TestListenTakesOverOnlyAnAbandonedSocket(t *testing.T) {
 	address := ipc(t)
-	first := must(nanomsg.Listen(address)).(*net.UnixListener)
+	path := strings.TrimPrefix(address, "ipc://")
+	first := must(net.ListenUnix("unix", &net.UnixAddr{Name: path}))
 	if _, err := nanomsg.Listen(address); err == nil {
 		t.Error("took a socket that is in use")
 	}
@@ -98,7 +99,6 @@ func TestListenTakesOverOnlyAnAbandonedSocket(t *testing.T) {
 	first.Close()
 	must(nanomsg.Listen(address)).Close()
 
-	path := strings.TrimPrefix(address, "ipc://")
 	if err := os.WriteFile(path, []byte("precious"), 0o600); err != nil {
 		t.Fatal(err)
 	}

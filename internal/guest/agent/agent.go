@@ -44,7 +44,7 @@ func (p *process) Write(data []byte) (int, error) {
 func (a *Agent) Start(script string, pid *int) error {
 	p := &process{Cmd: exec.Command("/bin/sh", "-c", script), changed: make(chan struct{})}
 	p.Stdout, p.Stderr = p, p
-	if err := p.Cmd.Start(); err != nil {
+	if err := p.Start(); err != nil {
 		return err
 	}
 	*pid = p.Process.Pid

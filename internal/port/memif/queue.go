@@ -32,7 +32,7 @@ type ringHeader struct {
 type descriptor struct {
 	flags, region  uint16
 	length, offset uint32
-	metadata       uint32
+	_              uint32 // metadata, which bmx does not use
 }
 
 // queue is this side's end of a ring.
