@@ -39,6 +39,25 @@ linters:
           list-mode: lax
           allow: [github.com/bmx-switch/bmx/internal, github.com/bmx-switch/bmx/jit, github.com/bmx-switch/bmx/examples$]
           deny: [{pkg: github.com/bmx-switch/bmx, desc: "jit knows no architecture, port or queue"}]
+        closures:
+          files: ["${config-path}/jit/internal/closure/**"]
+          deny: [{pkg: github.com/bmx-switch/bmx/jit/internal/native, desc: the back ends know nothing of each other}]
+        machine-code:
+          files: ["${config-path}/jit/internal/native/**"]
+          deny: [{pkg: github.com/bmx-switch/bmx/jit/internal/closure, desc: the back ends know nothing of each other}]
+        instruction-sets:
+          files: ["${config-path}/jit/internal/native/*/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/bmx-switch/bmx/jit/internal/native/lir]
+          deny: [{pkg: github.com/bmx-switch/bmx, desc: an instruction set knows only the low-level IR}]
+        before-the-back-ends:
+          files: ["${config-path}/jit/internal/{ir,lower,pass,layout,sharing,specialize,backend}/**", "!$test"]
+          deny:
+            - {pkg: github.com/bmx-switch/bmx/jit/internal/closure, desc: one planned program goes into either back end}
+            - {pkg: github.com/bmx-switch/bmx/jit/internal/native, desc: one planned program goes into either back end}
+        ports:
+          files: ["${config-path}/internal/port/**"]
+          deny: [{pkg: github.com/bmx-switch/bmx/internal/program, desc: a port knows nothing of P4}]
         engine:
           files: ["${config-path}/engine/**", "!$test"]
           deny:

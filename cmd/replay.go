@@ -42,7 +42,7 @@ func batchFlag() cli.Flag {
 }
 
 // switchInMemory returns a switch that has no ports and runs packets as they are injected.
-func (env *environment) switchInMemory(b behaviour, p *program.Program, path string) (*engine.Switch, error) {
+func (env *environment) switchInMemory(b behaviour, p *program.Model, path string) (*engine.Switch, error) {
 	config := env.engineConfig(b)
 	config.Mode = engine.Synchronous
 	config.Log = func(message []byte) { env.log.Info().Msg(string(message)) }

@@ -113,7 +113,7 @@ func (env *environment) start(c *cli.Context, r *running) error {
 	if err != nil {
 		return err
 	}
-	var p *program.Program
+	var p *program.Model
 	if !c.Bool("no-p4") && c.Args().Present() {
 		if p, err = env.readProgram(c.Context, c.Args().First()); err != nil {
 			return err
@@ -200,7 +200,7 @@ func (r *running) serve(c *cli.Context, ports portSet) error {
 }
 
 // load gives the switch its program, if one was named, its state and its commands.
-func (r *running) load(c *cli.Context, p *program.Program, commands commandFile) error {
+func (r *running) load(c *cli.Context, p *program.Model, commands commandFile) error {
 	if r.successor != nil {
 		return r.inheritState(p)
 	}

@@ -34,12 +34,12 @@ func (env *environment) redirectLog(c *cli.Context, r *running) (io.Writer, erro
 		if err != nil {
 			return nil, fmt.Errorf("--log-file: %w; name a file in a folder that you may write to", err)
 		}
-		outlet, stderr := newOutlet(c, file), env.log
-		outlet.Failed = func(err error) {
+		async, stderr := newAsyncWriter(c, file), env.log
+		async.Failed = func(err error) {
 			stderr.Error().Msgf("--log-file: cannot write %s.txt: %v; the switch goes on, and its log resumes when that is mended", name, err)
 		}
-		r.closers, traces = append(r.closers, file, closerFunc(outlet.Drain)), outlet
-		if env.log, err = logging.New(outlet, c.String("log-format"), c.String("log-level")); err != nil {
+		r.closers, traces = append(r.closers, file, closerFunc(async.Drain)), async
+		if env.log, err = logging.New(async, c.String("log-format"), c.String("log-level")); err != nil {
 			return nil, err
 		}
 	}

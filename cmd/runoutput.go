@@ -11,7 +11,7 @@ import (
 // guardOutput keeps a switch going, and able to stop, when nobody reads its standard output or error.
 // The caller calls drain before it exits.
 func (env *environment) guardOutput(c *cli.Context) (drain func(), err error) {
-	stdout, stderr := newOutlet(c, c.App.Writer), newOutlet(c, c.App.ErrWriter)
+	stdout, stderr := newAsyncWriter(c, c.App.Writer), newAsyncWriter(c, c.App.ErrWriter)
 	c.App.Writer, c.App.ErrWriter = stdout, stderr
 	return func() {
 		stderr.Drain()
@@ -19,13 +19,13 @@ func (env *environment) guardOutput(c *cli.Context) (drain func(), err error) {
 	}, env.openLog(c)
 }
 
-// newOutlet returns an outlet that says in the log's own format how many lines it has lost.
-func newOutlet(c *cli.Context, w io.Writer) *logging.Outlet {
-	outlet := logging.NewOutlet(w)
+// newAsyncWriter returns a writer that says in the log's own format how many lines it has lost.
+func newAsyncWriter(c *cli.Context, w io.Writer) *logging.AsyncWriter {
+	async := logging.NewAsyncWriter(w)
 	format := c.String("log-format")
-	outlet.Resumed = func(w io.Writer, what string) {
+	async.Resumed = func(w io.Writer, what string) {
 		log, _ := logging.New(w, format, "warn") // openLog has checked the format
 		log.Warn().Msg(what)
 	}
-	return outlet
+	return async
 }

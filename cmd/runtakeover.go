@@ -91,7 +91,7 @@ func (s *successor) planPort(i argv.Interface, open func(name string) (engine.Po
 	return port.Close()
 }
 
-func (r *running) inheritState(p *program.Program) error {
+func (r *running) inheritState(p *program.Model) error {
 	var json []byte
 	if p != nil {
 		json = p.JSON

@@ -38,7 +38,7 @@ func (env *environment) engineConfig(b behaviour) engine.Config {
 }
 
 // readProgram reads and checks a program, which may be P4 source, and logs what is odd in it.
-func (env *environment) readProgram(ctx context.Context, path string) (*program.Program, error) {
+func (env *environment) readProgram(ctx context.Context, path string) (*program.Model, error) {
 	p, err := p4c.Load(ctx, path, env.warn)
 	if err != nil {
 		return nil, withStatus(exitUsage, err)
@@ -52,7 +52,7 @@ func (env *environment) readProgram(ctx context.Context, path string) (*program.
 func (env *environment) warn(line string) { env.log.Warn().Msg(line) }
 
 // install compiles a program that readProgram read from path, and makes the switch run it.
-func install(sw *engine.Switch, p *program.Program, path string) error {
+func install(sw *engine.Switch, p *program.Model, path string) error {
 	compiled, err := sw.Prepare(p)
 	if err != nil {
 		return withStatus(exitUsage, fmt.Errorf("%s: %w", path, err))

@@ -76,11 +76,11 @@ func (env *environment) test(c *cli.Context) error {
 }
 
 // programReader returns a readProgram that compiles a source once for a run of cases that share it.
-func (env *environment) programReader(ctx context.Context) func(path string) (*program.Program, error) {
+func (env *environment) programReader(ctx context.Context) func(path string) (*program.Model, error) {
 	var lastPath string
-	var last *program.Program
+	var last *program.Model
 	var err error
-	return func(path string) (*program.Program, error) {
+	return func(path string) (*program.Model, error) {
 		if path != lastPath {
 			lastPath = path
 			last, err = env.readProgram(ctx, path)
@@ -89,7 +89,7 @@ func (env *environment) programReader(ctx context.Context) func(path string) (*p
 	}
 }
 
-func (env *environment) runCase(c *cli.Context, b behaviour, one stf.Case, read func(string) (*program.Program, error)) (stf.Result, error) {
+func (env *environment) runCase(c *cli.Context, b behaviour, one stf.Case, read func(string) (*program.Model, error)) (stf.Result, error) {
 	script, err := textfile.ReadFile(one.Script, maxCaseSize)
 	if err != nil {
 		return stf.Result{}, err

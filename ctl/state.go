@@ -93,7 +93,7 @@ type keeper struct {
 
 func (k *keeper) save() error {
 	start := time.Now()
-	state, checksum, err := savedstate.Save(k.device, func() (*device.Program, error) {
+	state, checksum, err := savedstate.Save(k.device, func() (*device.Objects, error) {
 		start = time.Now()         // its own wait for edits does not count
 		p, _ := k.device.Running() // a switch without one still has ports and queues
 		return p, nil

@@ -28,7 +28,7 @@ type inFlight struct {
 	sequence    uint32 // the last that was given out in this round
 
 	listed  lane.Buffer
-	dropped packet.Batch
+	dropped packet.Array
 }
 
 // metadata is what the engine, as opposed to the program, knows of a packet that has left the fast path.

@@ -62,7 +62,7 @@ func (s *Switch) Load(json []byte) error {
 
 // Prepare compiles a program while the old one goes on running. The caller fills its tables, and then
 // calls Swap or Discard. It is for package ctl; embedders call Load.
-func (s *Switch) Prepare(model *program.Program) (*Program, error) {
+func (s *Switch) Prepare(model *program.Model) (*Program, error) {
 	p := &Program{owner: s}
 	var names []string
 	for _, a := range s.config.Architectures {

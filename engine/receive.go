@@ -9,7 +9,7 @@ import (
 // receiver gathers packets from a worker's ports into the lanes of its batch.
 type receiver struct {
 	worker    int
-	packets   *packet.Batch
+	packets   *packet.Array
 	accounts  *accounts
 	endpoints []*endpoint // the worker's own, by port number
 	sources

@@ -17,7 +17,7 @@ type sender struct {
 	batch     *inFlight
 	accounts  *accounts
 
-	gathered packet.Batch
+	gathered packet.Array
 	// onLoss is the method value of countLoss, made once because making it allocates.
 	onLoss                 func(packet.Packet, drop.Reason)
 	lostPackets, lostBytes uint64 // in the call of Transmit that is under way

@@ -14,10 +14,13 @@ type Totals struct {
 	Drops map[string]uint64
 }
 
+// PortInfo is what a port says of itself: its name, mode, queues and link, and what it has lost.
+type PortInfo = packet.PortInfo
+
 // PortStatus describes a port, and counts its traffic since it was added.
 type PortStatus struct {
 	Number uint32
-	packet.PortInfo
+	PortInfo
 	RxPackets, RxBytes uint64
 	TxPackets, TxBytes uint64
 	TxDrops            uint64 // packets that the port was given and could not send

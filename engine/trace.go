@@ -33,13 +33,16 @@ type Tracer struct {
 	Deliver func(*Trace)
 }
 
+// TraceEvent is one step of a packet: a parser state, a table, an action, an assignment or its fate.
+type TraceEvent = trace.Event
+
 // Trace is the way of one packet, or of one copy of it. The last event is its fate.
 type Trace struct {
 	Packet uint64 // counts the packets received while any tracer ran; copies have the same number
 	Port   uint32 // where it came in
 	Data   []byte // as it came in
 	Time   int64  // when, on the switch's clock
-	Events []trace.Event
+	Events []TraceEvent
 	// Inherited is, in a copy, how many of the events are from before it was made.
 	Inherited int
 

@@ -84,7 +84,7 @@ func (b *Batch) Packet(i uint8) packet.Packet { return b.packets.Packet(i) }
 func (b *Batch) Moved() lane.Mask { return b.packets.Moved }
 
 // Gather lists the packets in some lanes, and returns their bytes.
-func (b *Batch) Gather(list *packet.Batch, m lane.Mask) uint64 { return b.packets.Gather(list, m) }
+func (b *Batch) Gather(list *packet.Array, m lane.Mask) uint64 { return b.packets.Gather(list, m) }
 
 func (c *Code) record(f packet.Frame) uint64 { return lane.Address(&c.records[uint64(f)*c.recordSize]) }
 

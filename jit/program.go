@@ -5,10 +5,10 @@ import (
 )
 
 // Program is what an architecture may ask about a program, to recognise it or to check it.
-type Program struct{ p *program.Program }
+type Program struct{ p *program.Model }
 
 // View returns the view of a loaded program.
-func View(p *program.Program) Program { return Program{p} }
+func View(p *program.Model) Program { return Program{p} }
 
 // HasParser reports whether the program has that parser.
 func (p Program) HasParser(name string) bool { return has(p.p.Parsers, name) }

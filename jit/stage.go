@@ -2,7 +2,6 @@ package jit
 
 import (
 	"github.com/bmx-switch/bmx/internal/lane"
-	"github.com/bmx-switch/bmx/internal/trace"
 	"github.com/bmx-switch/bmx/jit/internal/ir"
 	"github.com/bmx-switch/bmx/jit/internal/lower"
 )
@@ -71,6 +70,3 @@ func (b *Builder) Fork(to Stage, h Hook, args ...Value) {
 
 // OnFailure says what to build where a packet must be dropped. drop must end the stage.
 func (b *Builder) OnFailure(drop func(reason string)) { b.l.Failure = drop }
-
-// Note reports an event with no fields, if the program is compiled for tracing.
-func (b *Builder) Note(e trace.Event) { b.l.Note(e) }

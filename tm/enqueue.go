@@ -9,7 +9,7 @@ import (
 
 // Batch is packets on their way into queues or out of them.
 type Batch struct {
-	Packets packet.Batch
+	Packets packet.Array
 	// On the way in. Every priority names a queue. The tag is the caller's own, and stays with the packets.
 	Priority lane.Column
 	Tag      uint32
@@ -47,7 +47,7 @@ type Worker struct {
 	paces   [MaxQueues]pace
 	due     int64
 	stalled bool
-	list    packet.Batch // room for one call
+	list    packet.Array // room for one call
 }
 
 func newWorker(t *TM, id int) *Worker {

@@ -19,7 +19,7 @@ type backlog struct {
 	ready chan struct{}
 
 	mu       sync.Mutex
-	batches  []rtnl.Batch // the first stays until it has been applied
+	batches  []rtnl.Announcements // the first stays until it has been applied
 	bytes    int
 	overruns int
 	worst    time.Duration
@@ -39,12 +39,12 @@ func (b *backlog) fill(l *rtnl.Listener) {
 	}
 }
 
-func (b *backlog) add(batch rtnl.Batch) {
+func (b *backlog) add(batch rtnl.Announcements) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if batch.Overrun || b.bytes > maxBacklog {
 		b.batches, b.bytes = b.batches[:min(1, len(b.batches))], 0
-		batch = rtnl.Batch{Heard: batch.Heard, Overrun: true}
+		batch = rtnl.Announcements{Heard: batch.Heard, Overrun: true}
 		b.overruns++
 	}
 	b.batches, b.bytes = append(b.batches, batch), b.bytes+len(batch.Data)
@@ -58,7 +58,7 @@ func (b *backlog) signal() {
 	}
 }
 
-func (b *backlog) first() (batch rtnl.Batch, ok bool) {
+func (b *backlog) first() (batch rtnl.Announcements, ok bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(b.batches) == 0 {
@@ -71,7 +71,7 @@ func (b *backlog) applied() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.worst, b.bytes = max(b.worst, time.Since(b.batches[0].Heard)), max(0, b.bytes-len(b.batches[0].Data))
-	b.batches[0] = rtnl.Batch{}
+	b.batches[0] = rtnl.Announcements{}
 	b.batches = b.batches[1:]
 	if len(b.batches) > 0 {
 		b.signal()

@@ -50,7 +50,7 @@ type Follower struct {
 
 	mu        sync.Mutex // taken inside an edit
 	mirror    *mirror.Mirror
-	program   *device.Program
+	program   *device.Objects
 	resets    uint64
 	unfit     error     // why the program cannot be filled
 	failure   error     // of the last request to the kernel

@@ -106,7 +106,7 @@ func (f *Follower) step() error {
 
 // deletesIPv6Route looks for what disturbs a dump. Linux resumes a dump of IPv6 by counting from the
 // start, so a route that goes meanwhile makes it leave out another.
-func deletesIPv6Route(batch rtnl.Batch) bool {
+func deletesIPv6Route(batch rtnl.Announcements) bool {
 	for m := range rtnl.Messages(batch.Data) {
 		if m.Type == unix.RTM_DELROUTE && len(m.Body) > 0 && m.Body[0] == unix.AF_INET6 {
 			return true

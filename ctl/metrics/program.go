@@ -26,7 +26,7 @@ var (
 	counterOmitted = define("counter_omitted_cells", "Cells of a P4 counter that are not zero and have no series.", "counter")
 )
 
-func (s scrape) program(p *device.Program) {
+func (s scrape) program(p *device.Objects) {
 	s.add(programInfo, 1, p.Program.Name, p.Architecture())
 	for _, t := range p.Tables {
 		if len(t.Spec.Keys) > 0 { // p4c makes many tables with no key, which only call an action

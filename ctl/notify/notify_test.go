@@ -95,7 +95,7 @@ func TestADigestThatNobodyHeardComesAgain(t *testing.T) {
 	f := start(t)
 	f.learner().SetMaxSamples(1)
 	batches := make(chan struct{}, 1024)
-	defer f.learner().Subscribe(func(extern.Batch) { batches <- struct{}{} })()
+	defer f.learner().Subscribe(func(extern.DigestList) { batches <- struct{}{} })()
 	for deadline := time.Now().Add(time.Minute); len(batches) < 2; {
 		f.hear(1)
 		if time.Now().After(deadline) {

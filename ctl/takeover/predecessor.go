@@ -85,7 +85,7 @@ func (p *predecessor) handOver() error {
 	return nil
 }
 
-func (p *predecessor) exchange(program *device.Program, names []string, fds []int) error {
+func (p *predecessor) exchange(program *device.Objects, names []string, fds []int) error {
 	if err := p.offer(names, fds); err != nil {
 		return err
 	}

@@ -164,7 +164,7 @@ func (s *Successor) Load(sw *ctl.Switch, json []byte) (lost []string, err error)
 		json = s.head.Program
 	}
 	options := savedstate.AllowingLoss(s.config.AllowLoss)
-	err = s.device.Rebuild(json, func(p *device.Program) error {
+	err = s.device.Rebuild(json, func(p *device.Objects) error {
 		s.loader = savedstate.NewLoader(p)
 		s.loader.CountsFollow = true
 		if err := s.reader.Section(s.loader); err != nil {

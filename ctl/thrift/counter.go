@@ -16,7 +16,7 @@ var (
 )
 
 func (s *standardService) onCounter(cxt int32, name string, do func(device.Counter) error) error {
-	counter, err := find(s.device, cxt, name, (*device.Program).Counter, errCounterName)
+	counter, err := find(s.device, cxt, name, (*device.Objects).Counter, errCounterName)
 	if err != nil {
 		return err
 	}
@@ -70,7 +70,7 @@ func readCount(value *standard.BmCounterValue) extern.Count {
 }
 
 func (s *standardService) onMeter(cxt int32, name string, do func(device.Meter) error) error {
-	meter, err := find(s.device, cxt, name, (*device.Program).Meter, errMeterName)
+	meter, err := find(s.device, cxt, name, (*device.Objects).Meter, errMeterName)
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 func crcRefusal(code standard.CrcErrorCode) error { return &standard.InvalidCrcOperation{Code: code} }
 
 func (s *standardService) setCRC(cxt int32, name string, crc hash.CRC) error {
-	f, err := find(s.device, cxt, name, (*device.Program).Hash, crcRefusal(standard.CrcErrorCode_INVALID_CALCULATION_NAME))
+	f, err := find(s.device, cxt, name, (*device.Objects).Hash, crcRefusal(standard.CrcErrorCode_INVALID_CALCULATION_NAME))
 	if err != nil {
 		return err
 	}
@@ -44,7 +44,7 @@ func (s *standardService) BmSetToeplitzHashKey(_ context.Context, cxt int32, nam
 	refusal := func(code standard.ToeplitzHashErrorCode) error {
 		return &standard.InvalidToeplitzHashOperation{Code: code}
 	}
-	f, err := find(s.device, cxt, name, (*device.Program).Hash, refusal(standard.ToeplitzHashErrorCode_INVALID_CALCULATION_NAME))
+	f, err := find(s.device, cxt, name, (*device.Objects).Hash, refusal(standard.ToeplitzHashErrorCode_INVALID_CALCULATION_NAME))
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,7 @@ var errProfileName = tableRefusal(table.InvalidProfileName)
 
 type namedProfile struct {
 	*table.Profile
-	program *device.Program
+	program *device.Objects
 }
 
 func (p namedProfile) action(name string) (*program.Action, error) {
@@ -26,7 +26,7 @@ func (p namedProfile) action(name string) (*program.Action, error) {
 }
 
 func (s *standardService) onProfile(cxt int32, name string, do func(namedProfile) error) error {
-	p, err := find(s.device, cxt, name, func(p *device.Program, name string) (namedProfile, error) {
+	p, err := find(s.device, cxt, name, func(p *device.Objects, name string) (namedProfile, error) {
 		profile, err := p.Profile(name)
 		return namedProfile{profile, p}, err
 	}, errProfileName)

@@ -24,7 +24,7 @@ func checkContext(cxt int32) error {
 }
 
 // find looks an object up in the program, and returns unknown if there is no such object or no program.
-func find[T any](d *device.Device, cxt int32, name string, in func(*device.Program, string) (T, error), unknown error) (T, error) {
+func find[T any](d *device.Device, cxt int32, name string, in func(*device.Objects, string) (T, error), unknown error) (T, error) {
 	var object T
 	if err := checkContext(cxt); err != nil {
 		return object, err

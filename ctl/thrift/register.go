@@ -18,7 +18,7 @@ var (
 )
 
 func (s *standardService) onRegister(cxt int32, name string, do func(*extern.Register) error) error {
-	register, err := find(s.device, cxt, name, (*device.Program).Register, errRegisterName)
+	register, err := find(s.device, cxt, name, (*device.Objects).Register, errRegisterName)
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func (s *standardService) BmRegisterReset(_ context.Context, cxt int32, name str
 }
 
 func (s *standardService) onValueSet(cxt int32, name string, do func(*extern.ValueSet) error) error {
-	set, err := find(s.device, cxt, name, (*device.Program).ValueSet, errValueSetName)
+	set, err := find(s.device, cxt, name, (*device.Objects).ValueSet, errValueSetName)
 	if err != nil {
 		return err
 	}

@@ -93,7 +93,7 @@ func (s *standardService) BmGetIDFromName(_ context.Context, cxt int32, kind sta
 	if err := checkContext(cxt); err != nil {
 		return 0, err
 	}
-	spec := &program.Program{}
+	spec := &program.Model{}
 	if p, err := s.device.Program(); err == nil {
 		spec = p.Program
 	}

@@ -31,11 +31,11 @@ func toGroup(handle int32) destination  { return destination{kind: table.ToGroup
 // namedTable is a table with the program that it was found in, which a swap may since have replaced.
 type namedTable struct {
 	*table.Table
-	program *device.Program
+	program *device.Objects
 }
 
 func (s *standardService) table(cxt int32, name string) (namedTable, error) {
-	return find(s.device, cxt, name, func(p *device.Program, name string) (namedTable, error) {
+	return find(s.device, cxt, name, func(p *device.Objects, name string) (namedTable, error) {
 		t, err := p.Table(name)
 		return namedTable{t, p}, err
 	}, errTableName)

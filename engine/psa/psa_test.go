@@ -158,9 +158,9 @@ func TestDigestReachesTheControlPlane(t *testing.T) {
 		"as p4c writes it": {objects, "", "09230000", "2301"},
 	} {
 		sw, _ := inMemory(t, c.path, 1, c.commands)
-		batches := make(chan extern.Batch, 1)
+		batches := make(chan extern.DigestList, 1)
 		learner := sw.Program().Instance().Digests[0].NewLearner(extern.LearnConfig{})
-		learner.Subscribe(func(b extern.Batch) { batches <- b })
+		learner.Subscribe(func(b extern.DigestList) { batches <- b })
 		send(t, sw, c.packet)
 		select {
 		case b := <-batches:

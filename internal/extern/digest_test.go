@@ -16,14 +16,14 @@ import (
 type learning struct {
 	*extern.Digest
 	now     atomic.Int64
-	batches chan extern.Batch
+	batches chan extern.DigestList
 }
 
 func newLearning(c extern.LearnConfig) *learning {
-	l := &learning{batches: make(chan extern.Batch, 64)}
+	l := &learning{batches: make(chan extern.DigestList, 64)}
 	l.Digest = extern.NewDigest(1, 2, l.now.Load)
 	l.Learner().Configure(c)
-	l.Learner().Subscribe(func(b extern.Batch) { l.batches <- b })
+	l.Learner().Subscribe(func(b extern.DigestList) { l.batches <- b })
 	return l
 }
 
@@ -78,9 +78,9 @@ func TestLearnersAreIndependent(t *testing.T) {
 	}
 	var first, second atomic.Int32
 	d.Learner().SetMaxSamples(1)
-	cancel := d.Learner().Subscribe(func(extern.Batch) { first.Add(1) })
+	cancel := d.Learner().Subscribe(func(extern.DigestList) { first.Add(1) })
 	other := d.NewLearner(extern.LearnConfig{})
-	other.Subscribe(func(b extern.Batch) { second.Add(1); other.AckBatch(b.ID) })
+	other.Subscribe(func(b extern.DigestList) { second.Add(1); other.AckBatch(b.ID) })
 	for range 3 {
 		d.Emit(0, []byte{1})
 		d.Poll()
@@ -98,7 +98,7 @@ func TestEverySampleIsDeliveredOrCountedAsLost(t *testing.T) {
 	d := extern.NewDigest(4, workers, func() int64 { return int64(time.Since(start)) })
 	d.Learner().Configure(extern.LearnConfig{MaxSamples: 1000, Timeout: time.Millisecond})
 	arrived, emitted := make(chan int, workers*each), make(chan struct{})
-	d.Learner().Subscribe(func(b extern.Batch) {
+	d.Learner().Subscribe(func(b extern.DigestList) {
 		<-emitted // a stalled subscriber
 		arrived <- b.Samples
 	})

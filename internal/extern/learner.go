@@ -16,8 +16,8 @@ type LearnConfig struct {
 // DefaultLearnConfig is bmv2's.
 var DefaultLearnConfig = LearnConfig{MaxSamples: 16, Timeout: time.Second}
 
-// Batch is what a subscriber receives. All subscribers share Data, and must not change it.
-type Batch struct {
+// DigestList is what a subscriber receives. All subscribers share Data, and must not change it.
+type DigestList struct {
 	ID      uint64 // counts from 0; what Ack and AckBatch take
 	Samples int
 	Data    []byte // the samples, one after the other
@@ -38,18 +38,18 @@ const (
 type Learner struct {
 	digest      *Digest
 	config      LearnConfig
-	subscribers []*func(Batch)
+	subscribers []*func(DigestList)
 
 	open    []byte // the batch being filled, whose ID is nextID
 	samples int
 	started int64
 	nextID  uint64
-	ready   []Batch
+	ready   []DigestList
 
-	filter map[string]uint64 // the batch that holds each unacknowledged sample
-	sent   map[uint64]Batch  // the batches not acknowledged as a whole
-	oldest uint64            // sent has no lower ID
-	held   int               // the samples in sent
+	filter map[string]uint64     // the batch that holds each unacknowledged sample
+	sent   map[uint64]DigestList // the batches not acknowledged as a whole
+	oldest uint64                // sent has no lower ID
+	held   int                   // the samples in sent
 }
 
 // Learner returns the learner that every digest has, which starts with bmv2's settings.
@@ -57,7 +57,7 @@ func (d *Digest) Learner() *Learner { return d.standard }
 
 // NewLearner adds a learner with its own batches, filter and acknowledgements.
 func (d *Digest) NewLearner(config LearnConfig) *Learner {
-	l := &Learner{digest: d, config: config, filter: map[string]uint64{}, sent: map[uint64]Batch{}}
+	l := &Learner{digest: d, config: config, filter: map[string]uint64{}, sent: map[uint64]DigestList{}}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.learners = append(d.learners, l)
@@ -76,7 +76,7 @@ func (l *Learner) Close() {
 
 // Subscribe has deliver called with each batch, in order and off the packet path, until cancel is
 // called; a batch already on its way may still arrive. deliver must not block, and must not Poll.
-func (l *Learner) Subscribe(deliver func(Batch)) (cancel func()) {
+func (l *Learner) Subscribe(deliver func(DigestList)) (cancel func()) {
 	d := l.digest
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -191,7 +191,7 @@ func (l *Learner) flushIfDue(now int64) time.Duration {
 }
 
 func (l *Learner) flush(now int64) {
-	b := Batch{ID: l.nextID, Samples: l.samples, Data: l.open, Time: now}
+	b := DigestList{ID: l.nextID, Samples: l.samples, Data: l.open, Time: now}
 	l.ready, l.sent[b.ID] = append(l.ready, b), b
 	l.held += b.Samples
 	l.open, l.samples = nil, 0
@@ -219,7 +219,7 @@ func (l *Learner) forget(batch uint64) {
 	delete(l.sent, batch)
 }
 
-func (l *Learner) unfilter(b Batch, i int) {
+func (l *Learner) unfilter(b DigestList, i int) {
 	// After an earlier acknowledgement the sample may have come again, in a later batch.
 	if sample := b.Data[i*l.digest.size:][:l.digest.size]; l.filter[string(sample)] == b.ID {
 		delete(l.filter, string(sample))

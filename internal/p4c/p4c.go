@@ -20,7 +20,7 @@ func IsSource(path string) bool { return strings.EqualFold(filepath.Ext(path), "
 
 // Load loads a file of JSON, or compiles and loads a .p4 file. Each line that the compiler prints goes to
 // say, which may be nil. No file is left behind.
-func Load(ctx context.Context, path string, say func(line string)) (*program.Program, error) {
+func Load(ctx context.Context, path string, say func(line string)) (*program.Model, error) {
 	if !IsSource(path) {
 		return program.LoadFile(path)
 	}

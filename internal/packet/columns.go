@@ -6,10 +6,10 @@ import (
 	"github.com/bmx-switch/bmx/internal/lane"
 )
 
-// Batch has a packet for each lane.
-type Batch = [lane.Width]Packet
+// Array has a packet for each lane.
+type Array = [lane.Width]Packet
 
-// Columns is a Batch turned on its side, for loops that need only one field.
+// Columns is an Array turned on its side, for loops that need only one field.
 type Columns struct {
 	Data, Len lane.Column // the address of each packet's first byte, and its length
 	Frames    [lane.Width]Frame
@@ -33,7 +33,7 @@ func (c *Columns) Set(pkts []Packet) (shortest uint32) {
 	return shortest
 }
 
-func (c *Columns) gatherPortable(list *Batch, lanes lane.Mask) (bytes uint64) {
+func (c *Columns) gatherPortable(list *Array, lanes lane.Mask) (bytes uint64) {
 	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
 		list[n] = c.Packet(uint8(bits.TrailingZeros64(lanes)))
 		bytes += uint64(list[n].Len)
@@ -41,7 +41,7 @@ func (c *Columns) gatherPortable(list *Batch, lanes lane.Mask) (bytes uint64) {
 	return bytes
 }
 
-func gatherPortable(list, byLane *Batch, lanes lane.Mask) (bytes uint64) {
+func gatherPortable(list, byLane *Array, lanes lane.Mask) (bytes uint64) {
 	for n := 0; lanes != 0; lanes, n = lanes&(lanes-1), n+1 {
 		list[n] = byLane[bits.TrailingZeros64(lanes)&lane.Last]
 		bytes += uint64(list[n].Len)

@@ -20,7 +20,7 @@ func (c *Columns) setQuickly(pkts []Packet) (done int, shortest uint32) {
 }
 
 // Gather lists the packets of some lanes, and returns their bytes.
-func (c *Columns) Gather(list *Batch, lanes lane.Mask) (bytes uint64) {
+func (c *Columns) Gather(list *Array, lanes lane.Mask) (bytes uint64) {
 	if lanes != 0 && hasAssembly {
 		return gatherColumnsBMI(list, c, lanes)
 	}
@@ -28,7 +28,7 @@ func (c *Columns) Gather(list *Batch, lanes lane.Mask) (bytes uint64) {
 }
 
 // Gather lists the packets of some lanes, and returns their bytes.
-func Gather(list, byLane *Batch, lanes lane.Mask) (bytes uint64) {
+func Gather(list, byLane *Array, lanes lane.Mask) (bytes uint64) {
 	if lanes != 0 && hasAssembly {
 		return gatherBMI(list, byLane, lanes)
 	}
@@ -39,7 +39,7 @@ func Gather(list, byLane *Batch, lanes lane.Mask) (bytes uint64) {
 func setAVX2(c *Columns, first *Packet, n int) (shortest uint32)
 
 //go:noescape
-func gatherColumnsBMI(list *Batch, c *Columns, lanes lane.Mask) (bytes uint64)
+func gatherColumnsBMI(list *Array, c *Columns, lanes lane.Mask) (bytes uint64)
 
 //go:noescape
-func gatherBMI(list, byLane *Batch, lanes lane.Mask) (bytes uint64)
+func gatherBMI(list, byLane *Array, lanes lane.Mask) (bytes uint64)

@@ -11,11 +11,11 @@ import (
 func (*Columns) setQuickly([]Packet) (done int, shortest uint32) { return 0, math.MaxUint32 }
 
 // Gather lists the packets of some lanes, and returns their bytes.
-func (c *Columns) Gather(list *Batch, lanes lane.Mask) (bytes uint64) {
+func (c *Columns) Gather(list *Array, lanes lane.Mask) (bytes uint64) {
 	return c.gatherPortable(list, lanes)
 }
 
 // Gather lists the packets of some lanes, and returns their bytes.
-func Gather(list, byLane *Batch, lanes lane.Mask) (bytes uint64) {
+func Gather(list, byLane *Array, lanes lane.Mask) (bytes uint64) {
 	return gatherPortable(list, byLane, lanes)
 }

@@ -12,7 +12,7 @@ import (
 func TestColumnsGiveBackThePacketsOfAnyLanes(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	for round := range 2000 {
-		var byLane Batch
+		var byLane Array
 		var c Columns
 		var want []Packet
 		n, shortest, bytes := round%(lane.Width+1), uint32(math.MaxUint32), uint64(0)
@@ -30,13 +30,13 @@ func TestColumnsGiveBackThePacketsOfAnyLanes(t *testing.T) {
 		if got := TotalBytes(want); got != bytes {
 			t.Fatalf("%d packets have %d bytes, want %d", len(want), got, bytes)
 		}
-		for name, gather := range map[string]func(*Batch, lane.Mask) uint64{
+		for name, gather := range map[string]func(*Array, lane.Mask) uint64{
 			"columns":          c.Gather,
 			"portable columns": c.gatherPortable,
-			"batch":            func(list *Batch, m lane.Mask) uint64 { return Gather(list, &byLane, m) },
-			"portable batch":   func(list *Batch, m lane.Mask) uint64 { return gatherPortable(list, &byLane, m) },
+			"batch":            func(list *Array, m lane.Mask) uint64 { return Gather(list, &byLane, m) },
+			"portable batch":   func(list *Array, m lane.Mask) uint64 { return gatherPortable(list, &byLane, m) },
 		} {
-			var list Batch
+			var list Array
 			if got := gather(&list, lanes); got != bytes || !slices.Equal(list[:len(want)], want) {
 				t.Fatalf("%s, lanes %#x: %d bytes in %v, want %d in %v", name, lanes, got, list, bytes, want)
 			}

@@ -12,7 +12,7 @@ import (
 )
 
 // LoadFile loads the program in a file. Its errors start with the path.
-func LoadFile(path string) (*Program, error) {
+func LoadFile(path string) (*Model, error) {
 	text, err := textfile.ReadFile(path, MaxFileSize)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -31,7 +31,7 @@ func LoadFile(path string) (*Program, error) {
 
 // Load reads and checks bmv2 JSON, in any encoding that textfile knows. It keeps no reference to
 // data. An error is one line, with the JSON path, the P4 source position if there is one, and the cause.
-func Load(data []byte) (p *Program, err error) {
+func Load(data []byte) (p *Model, err error) {
 	if len(data) > MaxFileSize {
 		return nil, fmt.Errorf("the program is too large: the limit is %d MiB", MaxFileSize>>20)
 	}
@@ -54,12 +54,12 @@ func Load(data []byte) (p *Program, err error) {
 	}()
 	l := newLoader(text)
 	l.read(root)
-	return l.Program, nil
+	return l.Model, nil
 }
 
-// loader is a Program under construction, with the indexes that keep loading linear.
+// loader is a Model under construction, with the indexes that keep loading linear.
 type loader struct {
-	*Program
+	*Model
 	headerTypes  catalog[*HeaderType]
 	headers      catalog[*Header]
 	unionTypes   catalog[*unionType]
@@ -86,7 +86,7 @@ type loader struct {
 
 func newLoader(text []byte) *loader {
 	return &loader{
-		Program: &Program{
+		Model: &Model{
 			JSON:    text,
 			Aliases: map[string]FieldRef{},
 			Errors:  map[string]uint64{},

@@ -34,7 +34,7 @@ func old(t testing.TB) string {
 	return string(text)
 }
 
-func load(t *testing.T, text string) *program.Program {
+func load(t *testing.T, text string) *program.Model {
 	t.Helper()
 	p, err := program.Load([]byte(text))
 	if err != nil {

@@ -1,8 +1,8 @@
 // Package program reads bmv2's JSON into a model whose references are resolved and checked.
-// A Program never changes once it is loaded. It knows no architecture: primitives and extern types
+// A Model never changes once it is loaded. It knows no architecture: primitives and extern types
 // are checked by whoever binds them.
 //
-// An object's Index is its position in the Program's list of its kind, and its ID is the number that
+// An object's Index is its position in the Model's list of its kind, and its ID is the number that
 // the JSON gives it.
 package program
 
@@ -12,8 +12,8 @@ import (
 	"unicode"
 )
 
-// Program is a checked P4 program.
-type Program struct {
+// Model is a checked P4 program.
+type Model struct {
 	Name string // the "program" key, which may be empty
 	JSON []byte // the text that was loaded, as UTF-8
 
@@ -50,7 +50,7 @@ type Program struct {
 }
 
 // Field finds an alias or "header.field". Both of those names may have dots of their own.
-func (p *Program) Field(name string) (FieldRef, bool) {
+func (p *Model) Field(name string) (FieldRef, bool) {
 	if f, ok := p.Aliases[name]; ok {
 		return f, true
 	}
@@ -68,7 +68,7 @@ func (p *Program) Field(name string) (FieldRef, bool) {
 }
 
 // Header returns the header or metadata of that name, or nil.
-func (p *Program) Header(name string) *Header { return p.headerByName[name] }
+func (p *Model) Header(name string) *Header { return p.headerByName[name] }
 
 // Place locates an object in the JSON and, where p4c recorded it, in the P4 source.
 type Place struct {

@@ -34,7 +34,7 @@ func (t *Table) mayHaveLost(p Property) bool {
 func (t *Table) Advice(p Property) string { return advice(p, []*Table{t}) }
 
 // Advice is a table's Advice, for a missing object whose table is not known.
-func (p *Program) Advice(property Property) string { return advice(property, p.Tables) }
+func (p *Model) Advice(property Property) string { return advice(property, p.Tables) }
 
 func advice(p Property, tables []*Table) string {
 	const most = 3

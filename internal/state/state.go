@@ -23,7 +23,7 @@ type Config struct {
 
 // Instance is a program with its state. Each list is indexed like the Program's.
 type Instance struct {
-	Program *program.Program
+	Program *program.Model
 	Config  Config
 
 	Tables       []*table.Table
@@ -41,7 +41,7 @@ type Instance struct {
 }
 
 // New returns a program's state as it is when the program loads.
-func New(p *program.Program, c Config) (*Instance, error) {
+func New(p *program.Model, c Config) (*Instance, error) {
 	c.Workers = max(c.Workers, 1)
 	if c.RCU == nil {
 		c.RCU = rcu.New(c.Workers)

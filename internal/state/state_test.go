@@ -18,7 +18,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func example(name string) *program.Program {
+func example(name string) *program.Model {
 	return must(program.Load(must(examples.Programs.ReadFile(name + "/" + name + ".json"))))
 }
 

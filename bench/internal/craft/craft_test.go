@@ -17,7 +17,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
-func start(t *testing.T, p *program.Program, commands []byte) *rig.Switch {
+func start(t *testing.T, p *program.Model, commands []byte) *rig.Switch {
 	t.Helper()
 	sw, err := rig.Builder{
 		Config: engine.Config{Architectures: []engine.Architecture{v1model.New(v1model.Config{})}},

@@ -49,7 +49,7 @@ func (m *maker) newWalk(loose bool) *walk {
 }
 
 // intrinsic returns the fields with that name in the metadata of v1model or PSA.
-func intrinsic(p *program.Program, name string) (fields []program.FieldRef) {
+func intrinsic(p *program.Model, name string) (fields []program.FieldRef) {
 	for _, h := range p.Headers {
 		if f, ok := p.Field(h.Name + "." + name); ok && (h.Name == "standard_metadata" || strings.HasPrefix(h.Name, "psa_")) {
 			fields = append(fields, f)

@@ -29,7 +29,7 @@ const (
 
 // Subject is a program with its entries.
 type Subject struct {
-	Program  *program.Program
+	Program  *program.Model
 	Name     string // of the commands, for errors
 	Commands []byte
 	State    string // the path of a saved state, which comes before the commands

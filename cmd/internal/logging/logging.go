@@ -37,8 +37,8 @@ func New(w io.Writer, format, level string) (zerolog.Logger, error) {
 
 func plain(w io.Writer) io.Writer {
 	end := w
-	if outlet, ok := w.(*Outlet); ok {
-		end = outlet.w
+	if async, ok := w.(*AsyncWriter); ok {
+		end = async.w
 	}
 	file, ok := end.(*os.File)
 	return zerolog.ConsoleWriter{

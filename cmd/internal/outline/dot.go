@@ -12,7 +12,7 @@ import (
 )
 
 // Dot draws each parser and each control as a cluster of one graph.
-func Dot(w io.Writer, p *program.Program) error {
+func Dot(w io.Writer, p *program.Model) error {
 	out := bufio.NewWriter(w)
 	fmt.Fprintln(out, "digraph program {\n  node [fontname=\"sans-serif\"];\n  edge [fontname=\"sans-serif\", fontsize=10];")
 	for i, parser := range p.Parsers {

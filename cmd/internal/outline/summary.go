@@ -13,7 +13,7 @@ import (
 )
 
 // Summary counts a program's parts, and lists its tables with the structure that each gets.
-func Summary(w io.Writer, p *program.Program) error {
+func Summary(w io.Writer, p *program.Model) error {
 	states := 0
 	for _, parser := range p.Parsers {
 		states += len(parser.States)

@@ -26,7 +26,7 @@ var (
 )
 
 // entryCommand turns an add or a setdefault into a command. label is the name that `= NAME` gives the entry.
-func entryCommand(p *program.Program, s statement) (command, label string, err error) {
+func entryCommand(p *program.Model, s statement) (command, label string, err error) {
 	text := quoted.ReplaceAllStringFunc(s.rest, hideInQuotes.Replace)
 	parts := entrySyntax.FindStringSubmatch(spacedMark.ReplaceAllString(text, "$1"))
 	if parts == nil || len(strings.Fields(parts[1])) == 0 {

@@ -135,7 +135,7 @@ func FuzzScript(f *testing.F) {
 }
 
 // agree holds each back end against the reference.
-func agree(t *testing.T, p *program.Program, script []byte) {
+func agree(t *testing.T, p *program.Model, script []byte) {
 	results := func(s setting) string {
 		s.clock = func() int64 { return 1e9 } // programs may put the time in packets
 		sw, err := s.open(p)

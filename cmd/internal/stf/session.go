@@ -25,7 +25,7 @@ func newSession(sw *engine.Switch) *session {
 
 func (s *session) close() { s.control.Close() }
 
-func (s *session) program() *program.Program { return s.sw.Program().Instance().Program }
+func (s *session) program() *program.Model { return s.sw.Program().Instance().Program }
 
 var (
 	addedReply    = regexp.MustCompile(`added with handle (\d+)`)

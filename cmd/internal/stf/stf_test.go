@@ -52,7 +52,7 @@ func (s setting) opener(t testing.TB, path string) func() (*engine.Switch, error
 	return func() (*engine.Switch, error) { return s.open(p) }
 }
 
-func (s setting) open(p *program.Program) (*engine.Switch, error) {
+func (s setting) open(p *program.Model) (*engine.Switch, error) {
 	sw, err := engine.New(engine.Config{
 		Architectures:  []engine.Architecture{psa.New(), v1model.New(v1model.Config{})},
 		Mode:           engine.Synchronous,

@@ -30,7 +30,7 @@ func FuzzChangingTables(f *testing.F) {
 	})
 }
 
-func writableTables(p *program.Program) (tables []*program.Table) {
+func writableTables(p *program.Model) (tables []*program.Table) {
 	for _, t := range p.Tables {
 		if len(t.Keys) > 0 && !t.ConstEntries && len(t.Actions) > 0 && t.Profile == nil {
 			tables = append(tables, t)

@@ -35,7 +35,7 @@ func numberInt(word, what string) (int, error) {
 }
 
 // lookUp finds an object of the program that commands address.
-func lookUp[T any](s *Session, name string, in func(*device.Program, string) (T, error)) (T, error) {
+func lookUp[T any](s *Session, name string, in func(*device.Objects, string) (T, error)) (T, error) {
 	p, err := s.device.Program()
 	if err != nil {
 		var none T
@@ -48,7 +48,7 @@ func (s *Session) table(name string) (*table.Table, error) {
 	if s.standIn != nil {
 		return s.standIn, nil
 	}
-	return lookUp(s, name, (*device.Program).Table)
+	return lookUp(s, name, (*device.Objects).Table)
 }
 
 // withHandle finds the table or profile that the first argument names, and reads the second.

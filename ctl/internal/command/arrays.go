@@ -14,7 +14,7 @@ import (
 func registerReadReset(s *Session, args []string) error { return registerReadAll(s, args[0], true) }
 
 func registerReadAll(s *Session, name string, reset bool) error {
-	register, err := lookUp(s, name, (*device.Program).Register)
+	register, err := lookUp(s, name, (*device.Objects).Register)
 	if err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func nonZero(counts iter.Seq2[int, extern.Count]) iter.Seq[cellCount] {
 
 func counterDump(reset bool) func(*Session, []string) error {
 	return func(s *Session, args []string) error {
-		counter, err := lookUp(s, args[0], (*device.Program).Counter)
+		counter, err := lookUp(s, args[0], (*device.Objects).Counter)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func externTopic() Topic {
 }
 
 // indexed finds an array and reads the index that follows its name.
-func indexed[T any](s *Session, args []string, in func(*device.Program, string) (T, error)) (T, int, error) {
+func indexed[T any](s *Session, args []string, in func(*device.Objects, string) (T, error)) (T, int, error) {
 	array, err := lookUp(s, args[0], in)
 	if err != nil {
 		return array, 0, err
@@ -56,7 +56,7 @@ func indexed[T any](s *Session, args []string, in func(*device.Program, string) 
 }
 
 func counterRead(s *Session, args []string) error {
-	counter, index, err := indexed(s, args, (*device.Program).Counter)
+	counter, index, err := indexed(s, args, (*device.Objects).Counter)
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func counterRead(s *Session, args []string) error {
 }
 
 func counterWrite(s *Session, args []string) error {
-	counter, index, err := indexed(s, args, (*device.Program).Counter)
+	counter, index, err := indexed(s, args, (*device.Objects).Counter)
 	if err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func counterWrite(s *Session, args []string) error {
 }
 
 func counterReset(s *Session, args []string) error {
-	counter, err := lookUp(s, args[0], (*device.Program).Counter)
+	counter, err := lookUp(s, args[0], (*device.Objects).Counter)
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,7 @@ func registerRead(s *Session, args []string) error {
 	if len(args) == 1 {
 		return registerReadAll(s, args[0], false)
 	}
-	register, index, err := indexed(s, args, (*device.Program).Register)
+	register, index, err := indexed(s, args, (*device.Objects).Register)
 	if err != nil {
 		return err
 	}
@@ -124,7 +124,7 @@ func registerRead(s *Session, args []string) error {
 }
 
 func registerWrite(s *Session, args []string) error {
-	register, index, err := indexed(s, args, (*device.Program).Register)
+	register, index, err := indexed(s, args, (*device.Objects).Register)
 	if err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func registerWrite(s *Session, args []string) error {
 }
 
 func registerReset(s *Session, args []string) error {
-	register, err := lookUp(s, args[0], (*device.Program).Register)
+	register, err := lookUp(s, args[0], (*device.Objects).Register)
 	if err == nil {
 		register.Reset()
 	}
@@ -158,7 +158,7 @@ func registerReset(s *Session, args []string) error {
 
 func changeValueSet(change func(*extern.ValueSet, []byte) error) func(*Session, []string) error {
 	return func(s *Session, args []string) error {
-		set, err := lookUp(s, args[0], (*device.Program).ValueSet)
+		set, err := lookUp(s, args[0], (*device.Objects).ValueSet)
 		if err != nil {
 			return err
 		}
@@ -174,7 +174,7 @@ func changeValueSet(change func(*extern.ValueSet, []byte) error) func(*Session, 
 }
 
 func valueSetGet(s *Session, args []string) error {
-	set, err := lookUp(s, args[0], (*device.Program).ValueSet)
+	set, err := lookUp(s, args[0], (*device.Objects).ValueSet)
 	if err != nil {
 		return err
 	}
@@ -188,7 +188,7 @@ func valueSetGet(s *Session, args []string) error {
 }
 
 func valueSetClear(s *Session, args []string) error {
-	set, err := lookUp(s, args[0], (*device.Program).ValueSet)
+	set, err := lookUp(s, args[0], (*device.Objects).ValueSet)
 	if err == nil {
 		set.Clear()
 	}

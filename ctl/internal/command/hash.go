@@ -28,7 +28,7 @@ func hashTopic() Topic {
 func setCRC(width int) func(*Session, []string) error {
 	return func(s *Session, args []string) error {
 		reply := fmt.Sprintf("Invalid crc%d_custom name (%s)", width, args[0])
-		f, err := lookUp(s, args[0], (*device.Program).Hash)
+		f, err := lookUp(s, args[0], (*device.Objects).Hash)
 		if err != nil {
 			return refuse(reply, "%w", err)
 		}
@@ -71,7 +71,7 @@ func setToeplitzKey(s *Session, args []string) error {
 	if len(key)%4 != 0 {
 		return refuse("Toeplitz hash key must be a multiple of 4 bytes in length", "the key has %d bytes, which is not a multiple of 4", len(key))
 	}
-	f, err := lookUp(s, args[0], (*device.Program).Hash)
+	f, err := lookUp(s, args[0], (*device.Objects).Hash)
 	if err != nil {
 		return coded(kind, "INVALID_CALCULATION_NAME", err)
 	}

@@ -121,7 +121,7 @@ type nameList interface {
 	Spellings() []string
 }
 
-func actionsOf(p *device.Program, kind, name string) nameList {
+func actionsOf(p *device.Objects, kind, name string) nameList {
 	if t, err := p.Table(name); err == nil && kind == "TABLE" {
 		return p.TableActions(t)
 	}

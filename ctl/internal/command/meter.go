@@ -34,7 +34,7 @@ func meterRates(meter device.Meter, words []string) ([]extern.Rate, error) {
 }
 
 func meterSetRates(s *Session, args []string) error {
-	meter, index, err := indexed(s, args, (*device.Program).Meter)
+	meter, index, err := indexed(s, args, (*device.Objects).Meter)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func meterSetRates(s *Session, args []string) error {
 }
 
 func meterArraySetRates(s *Session, args []string) error {
-	meter, err := lookUp(s, args[0], (*device.Program).Meter)
+	meter, err := lookUp(s, args[0], (*device.Objects).Meter)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func meterArraySetRates(s *Session, args []string) error {
 }
 
 func meterGetRates(s *Session, args []string) error {
-	meter, index, err := indexed(s, args, (*device.Program).Meter)
+	meter, index, err := indexed(s, args, (*device.Objects).Meter)
 	if err != nil {
 		return err
 	}

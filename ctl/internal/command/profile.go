@@ -40,7 +40,7 @@ func profileTopic() Topic {
 }
 
 func (s *Session) profile(name string) (*table.Profile, error) {
-	return lookUp(s, name, (*device.Program).Profile)
+	return lookUp(s, name, (*device.Objects).Profile)
 }
 
 func (s *Session) selector(name string) (*table.Profile, error) {

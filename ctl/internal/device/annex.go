@@ -6,7 +6,7 @@ package device
 // it, so it also outlasts a run of the switch in which P4Runtime is off.
 
 // Annex returns the program's annex, or nil. The caller runs Alone.
-func (p *Program) Annex() []byte {
+func (p *Objects) Annex() []byte {
 	if source := p.annex.Load(); source != nil {
 		return (*source)()
 	}
@@ -14,7 +14,7 @@ func (p *Program) Annex() []byte {
 }
 
 // SetAnnex gives a program the annex that came with its state, before the program is installed.
-func (p *Program) SetAnnex(annex []byte) { p.ProvideAnnex(func() []byte { return annex }) }
+func (p *Objects) SetAnnex(annex []byte) { p.ProvideAnnex(func() []byte { return annex }) }
 
 // ProvideAnnex is for the front that has read the annex and keeps it up to date from now on.
-func (p *Program) ProvideAnnex(source func() []byte) { p.annex.Store(&source) }
+func (p *Objects) ProvideAnnex(source func() []byte) { p.annex.Store(&source) }

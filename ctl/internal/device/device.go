@@ -35,8 +35,8 @@ type Device struct {
 	started time.Time
 
 	swapping sync.Mutex // held to change which programs there are
-	staged   atomic.Pointer[Program]
-	running  atomic.Pointer[Program] // the engine's, with its names indexed
+	staged   atomic.Pointer[Objects]
+	running  atomic.Pointer[Objects] // the engine's, with its names indexed
 
 	editing   sync.RWMutex // shared by each Edit
 	takenOver bool         // under editing

@@ -31,7 +31,7 @@ type Event interface{ kind() Kinds }
 // acknowledgements and the settings.
 type Digest struct {
 	List *program.FieldList
-	extern.Batch
+	extern.DigestList
 }
 
 // Idle lists entries of the running program that have had no hit within their timeouts.
@@ -100,7 +100,7 @@ func (d *Device) followDigests() {
 	h := &d.events
 	h.following.Lock()
 	defer h.following.Unlock()
-	var p *Program
+	var p *Objects
 	if h.wants(Digests) {
 		p, _ = d.Running()
 	}
@@ -114,11 +114,11 @@ type hub struct {
 	lost        atomic.Uint64
 
 	following sync.Mutex // guards what follows, and is taken before mu
-	followed  *Program
+	followed  *Objects
 	cancels   []func()
 }
 
-func (h *hub) follow(p *Program) {
+func (h *hub) follow(p *Objects) {
 	if p == h.followed {
 		return
 	}
@@ -131,7 +131,7 @@ func (h *hub) follow(p *Program) {
 	}
 	for i, digest := range p.Digests {
 		list := p.Program.LearnLists[i]
-		h.cancels = append(h.cancels, digest.Learner().Subscribe(func(b extern.Batch) { h.publish(Digest{list, b}) }))
+		h.cancels = append(h.cancels, digest.Learner().Subscribe(func(b extern.DigestList) { h.publish(Digest{list, b}) }))
 	}
 }
 

@@ -45,7 +45,7 @@ func (d *Device) logSkippedWrites(n uint64) {
 	d.config.Log("", fmt.Sprintf("skipped %d more writes; the log shows %d a second", n, writesPerSecond))
 }
 
-func (d *Device) logProgram(p *Program) {
+func (d *Device) logProgram(p *Objects) {
 	if d.config.Log != nil {
 		d.config.Log("", fmt.Sprintf("pipeline set: program %q on %s, with %d tables", p.Program.Name, p.Architecture(), len(p.Tables)))
 	}

@@ -31,7 +31,7 @@ func (c SwapCode) Error() string {
 
 // Program returns the program that commands address. As in bmv2, that is the new one from Load on,
 // so that its tables can be filled while packets still see the old one.
-func (d *Device) Program() (*Program, error) {
+func (d *Device) Program() (*Objects, error) {
 	if p := d.staged.Load(); p != nil {
 		return p, nil
 	}
@@ -39,7 +39,7 @@ func (d *Device) Program() (*Program, error) {
 }
 
 // Running returns the program that packets see.
-func (d *Device) Running() (*Program, error) {
+func (d *Device) Running() (*Objects, error) {
 	for {
 		known, compiled := d.running.Load(), d.engine.Program()
 		switch {
@@ -55,7 +55,7 @@ func (d *Device) Running() (*Program, error) {
 
 // Prepare checks and compiles a program that nothing addresses yet. The caller may fill its tables,
 // and then passes it to Install or calls its Discard.
-func (d *Device) Prepare(json []byte) (*Program, error) {
+func (d *Device) Prepare(json []byte) (*Objects, error) {
 	spec, err := program.Load(json)
 	if err != nil {
 		return nil, err
@@ -63,7 +63,7 @@ func (d *Device) Prepare(json []byte) (*Program, error) {
 	return d.prepare(spec)
 }
 
-func (d *Device) prepare(spec *program.Program) (*Program, error) {
+func (d *Device) prepare(spec *program.Model) (*Objects, error) {
 	compiled, err := d.engine.Prepare(spec)
 	if err != nil {
 		return nil, err
@@ -72,11 +72,11 @@ func (d *Device) prepare(spec *program.Program) (*Program, error) {
 }
 
 // Discard releases a prepared program that will not be installed.
-func (p *Program) Discard() { p.compiled.Discard() }
+func (p *Objects) Discard() { p.compiled.Discard() }
 
 // Install makes a prepared program the running one, whatever Config.NoSwap says, and discards one
 // that Load left waiting. If it fails, the caller still owns p.
-func (d *Device) Install(p *Program) error {
+func (d *Device) Install(p *Objects) error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
 	d.events.publish(NewConfigLoaded)
@@ -132,7 +132,7 @@ func (d *Device) MaySwap() error {
 	return nil
 }
 
-func (d *Device) swapTo(p *Program) error {
+func (d *Device) swapTo(p *Objects) error {
 	d.events.publish(SwapRequested)
 	if err := d.engine.Swap(p.compiled); err != nil {
 		return err
@@ -152,7 +152,7 @@ func (d *Device) discardStaged() {
 
 // Settled returns the running program, or nil if there is none, for carrying its state elsewhere. It
 // refuses while a loaded program waits for its swap, since what was written to that one would be lost.
-func (d *Device) Settled() (*Program, error) {
+func (d *Device) Settled() (*Objects, error) {
 	if d.staged.Load() != nil {
 		return nil, OngoingSwap
 	}
@@ -161,15 +161,15 @@ func (d *Device) Settled() (*Program, error) {
 }
 
 // Busy reports whether any packet is still queued or looping in the program.
-func (p *Program) Busy() bool { return p.compiled.Busy() }
+func (p *Objects) Busy() bool { return p.compiled.Busy() }
 
 // Rebuild replaces the program that commands address by a fresh copy that fill has filled. A switch
 // that has none compiles the fallback, and without that calls fill with nil. If fill fails, nothing has
 // changed.
-func (d *Device) Rebuild(fallback []byte, fill func(*Program) error) error {
+func (d *Device) Rebuild(fallback []byte, fill func(*Objects) error) error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
-	var p *Program
+	var p *Objects
 	old, err := d.Program()
 	switch {
 	case err == nil:

@@ -20,7 +20,7 @@ import (
 
 // Save returns the state of the program that which returns, such as d.Program, and of the switch. It
 // takes no writer, because controllers' edits wait for it. Equal states have equal checksums.
-func Save(d *device.Device, which func() (*device.Program, error)) (state *spool.Spool, checksum uint64, err error) {
+func Save(d *device.Device, which func() (*device.Objects, error)) (state *spool.Spool, checksum uint64, err error) {
 	state = new(spool.Spool)
 	w := NewWriter(state)
 	err = d.Alone(func() error {
@@ -135,7 +135,7 @@ func openOther(lines *textfile.Lines) (*File, error) {
 // program gets the file's. It runs Alone, and fills a fresh copy, so if it fails nothing has changed.
 func (f *File) Restore(d *device.Device, o Options) (report Report, err error) {
 	err = d.Alone(func() error {
-		return d.Rebuild(f.Program, func(p *device.Program) error {
+		return d.Rebuild(f.Program, func(p *device.Objects) error {
 			loader := NewLoader(p)
 			err := f.apply(d, loader, o)
 			report = loader.Report()

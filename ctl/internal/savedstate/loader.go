@@ -14,7 +14,7 @@ type Loader struct {
 	// CountsFollow says that FinalCounts will come, so the first section's counts are only checked.
 	CountsFollow bool
 
-	program  *device.Program
+	program  *device.Objects
 	ledger   ledger
 	settings *switchRecord
 	annex    []byte
@@ -28,7 +28,7 @@ type Loader struct {
 }
 
 // NewLoader returns a loader for a fresh program. With nil, it takes only the state of a switch that had none.
-func NewLoader(p *device.Program) *Loader {
+func NewLoader(p *device.Objects) *Loader {
 	return &Loader{program: p, ledger: ledger{lines: map[line]int{}}, slots: map[*table.Table]*slotMap{}}
 }
 

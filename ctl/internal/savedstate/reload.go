@@ -17,7 +17,7 @@ const (
 
 // Reload carries the running program's state over to a prepared one, and swaps between two batches.
 // It runs Alone. If it fails, nothing has changed, and the caller still owns next.
-func Reload(d *device.Device, next *device.Program, o Options) (report Report, err error) {
+func Reload(d *device.Device, next *device.Objects, o Options) (report Report, err error) {
 	err = d.Alone(func() error {
 		old, err := d.Settled()
 		if err != nil {
@@ -45,7 +45,7 @@ func Reload(d *device.Device, next *device.Program, o Options) (report Report, e
 	return report, err
 }
 
-func swap(d *device.Device, source *Source, next *device.Program) error {
+func swap(d *device.Device, source *Source, next *device.Objects) error {
 	// Without registers nothing has to stand still, and packets need not wait at all.
 	if old := source.program; old != nil && len(old.Registers) > 0 {
 		d.Engine().Pause(drainPatience)

@@ -21,7 +21,7 @@ import (
 //  3. FinalCounts, when packets flow in the new place. Counts add up, so they can come late.
 type Source struct {
 	device  *device.Device
-	program *device.Program // nil if the switch has none
+	program *device.Objects // nil if the switch has none
 	sink    Sink
 	err     error // the first
 
@@ -30,7 +30,7 @@ type Source struct {
 }
 
 // NewSource returns the source of a device with one of its programs, or with nil.
-func NewSource(d *device.Device, p *device.Program, to Sink) *Source {
+func NewSource(d *device.Device, p *device.Objects, to Sink) *Source {
 	return &Source{device: d, program: p, sink: to, blocks: map[*extern.Register][]uint64{}}
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/program"
 )
 
-func indexFields(p *program.Program) *names.Index[program.FieldRef] {
+func indexFields(p *program.Model) *names.Index[program.FieldRef] {
 	fields := names.NewIndex[program.FieldRef]("field")
 	for _, header := range p.Headers {
 		for _, field := range header.Type.Fields {

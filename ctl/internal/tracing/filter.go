@@ -27,7 +27,7 @@ type test struct {
 
 // ParseFilter reads terms of the forms port=N, FIELD=VALUE, FIELD=VALUE/LENGTH and FIELD=VALUE&&&MASK,
 // and the outcomes dropped[=REASON], sent[=PORT], hit=TABLE and miss=TABLE.
-func ParseFilter(p *program.Program, terms []string) (f Filter, err error) {
+func ParseFilter(p *program.Model, terms []string) (f Filter, err error) {
 	fields := indexFields(p)
 	for _, term := range terms {
 		if err := f.add(p, fields, term); err != nil {
@@ -37,7 +37,7 @@ func ParseFilter(p *program.Program, terms []string) (f Filter, err error) {
 	return f, nil
 }
 
-func (f *Filter) add(p *program.Program, fields *names.Index[program.FieldRef], term string) error {
+func (f *Filter) add(p *program.Model, fields *names.Index[program.FieldRef], term string) error {
 	name, value, hasValue := strings.Cut(term, "=")
 	value = strings.TrimPrefix(value, "=")
 	if name == "port" || name == "ingress_port" || name == "standard_metadata.ingress_port" {

@@ -14,7 +14,7 @@ import (
 type eventTest = func(trace.Event) bool
 
 // outcomes make a test from what follows the = of a term, which may be nothing.
-var outcomes = map[string]func(p *program.Program, value string) (eventTest, error){
+var outcomes = map[string]func(p *program.Model, value string) (eventTest, error){
 	"dropped": dropped, "sent": sent, "hit": lookedUp("hit"), "miss": lookedUp("miss"),
 }
 
@@ -24,14 +24,14 @@ func fate(name, result string) eventTest {
 	}
 }
 
-func dropped(_ *program.Program, reason string) (eventTest, error) {
+func dropped(_ *program.Model, reason string) (eventTest, error) {
 	if reasons := drop.Names(); reason != "" && !slices.Contains(reasons, reason) {
 		return nil, fmt.Errorf("the reasons for a drop are %s", strings.Join(reasons, ", "))
 	}
 	return fate("dropped", reason), nil
 }
 
-func sent(_ *program.Program, value string) (eventTest, error) {
+func sent(_ *program.Model, value string) (eventTest, error) {
 	if value == "" {
 		return fate("sent", ""), nil
 	}
@@ -39,8 +39,8 @@ func sent(_ *program.Program, value string) (eventTest, error) {
 	return fate("sent", fmt.Sprint("port ", port)), err
 }
 
-func lookedUp(result string) func(*program.Program, string) (eventTest, error) {
-	return func(p *program.Program, name string) (eventTest, error) {
+func lookedUp(result string) func(*program.Model, string) (eventTest, error) {
+	return func(p *program.Model, name string) (eventTest, error) {
 		tables := names.NewIndex[string]("table")
 		for _, t := range p.Tables {
 			tables.Add(t.Name, t.Name)
@@ -51,7 +51,7 @@ func lookedUp(result string) func(*program.Program, string) (eventTest, error) {
 }
 
 // Terms returns the starts of the terms that a filter for the program may have, for completion.
-func Terms(p *program.Program) []string {
+func Terms(p *program.Model) []string {
 	terms := []string{"dropped", "sent", "port="}
 	for _, reason := range drop.Names() {
 		terms = append(terms, "dropped="+reason)

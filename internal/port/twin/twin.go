@@ -111,7 +111,7 @@ type endpoint struct {
 	packet.Endpoint
 	limiter   *limiter
 	overLimit drop.Reason
-	admitted  packet.Batch
+	admitted  packet.Array
 }
 
 func (e *endpoint) Receive(c *packet.Cache, dst []packet.Packet) int {

@@ -77,7 +77,7 @@ func (l *Lowerer) findLooseFields() {
 	}
 }
 
-func eachParserOp(p *program.Program, visit func(*program.ParserOp)) {
+func eachParserOp(p *program.Model, visit func(*program.ParserOp)) {
 	for _, parser := range p.Parsers {
 		for _, s := range parser.States {
 			for _, op := range s.Ops {
@@ -88,7 +88,7 @@ func eachParserOp(p *program.Program, visit func(*program.ParserOp)) {
 }
 
 // EachPrimitive visits every call in the program, whether a packet can reach it or not.
-func EachPrimitive(p *program.Program, visit func(*program.Primitive)) {
+func EachPrimitive(p *program.Model, visit func(*program.Primitive)) {
 	for _, a := range p.Actions {
 		for _, call := range a.Primitives {
 			visit(call)

@@ -27,7 +27,7 @@ type Options struct {
 type Lowerer struct {
 	Unit     *ir.Unit
 	Instance *state.Instance
-	Program  *program.Program
+	Program  *program.Model
 
 	// Primitive lowers a call that is not built in, and Failure a drop. Both are the architecture's.
 	Primitive func(*program.Primitive)

@@ -24,7 +24,7 @@ type Header struct {
 	SHA256  string `json:"sha256"` // of the program's JSON without white space
 }
 
-func headerOf(p *program.Program) Header {
+func headerOf(p *program.Model) Header {
 	var compact bytes.Buffer
 	text := p.JSON
 	if json.Compact(&compact, text) == nil {

@@ -16,7 +16,7 @@ import (
 )
 
 // Fill gives a fresh program the lines that follow a header, and returns the traffic manager's state.
-func Fill(p *device.Program, saved Header, lines *textfile.Lines) (*tm.State, error) {
+func Fill(p *device.Objects, saved Header, lines *textfile.Lines) (*tm.State, error) {
 	if own := headerOf(p.Program); own.SHA256 != saved.SHA256 {
 		return nil, fmt.Errorf("the state was saved for the program %s, and the switch has %s; "+
 			"start it with the first, and save the state again in the present format, which fits other programs too",
@@ -38,7 +38,7 @@ func Fill(p *device.Program, saved Header, lines *textfile.Lines) (*tm.State, er
 }
 
 type reader struct {
-	program *device.Program
+	program *device.Objects
 	table   *table.Table
 	traffic *tm.State
 	records int

@@ -96,7 +96,7 @@ func neighboursContract(family string, bits int) contract {
 }
 
 // find returns the store's table in a program, if it is as the contract says.
-func (c contract) find(p *device.Program) (b binding, err error) {
+func (c contract) find(p *device.Objects) (b binding, err error) {
 	if b.table, err = p.Table(c.name); err != nil {
 		return b, fmt.Errorf("the program has no table %s", c.name)
 	}
@@ -119,12 +119,12 @@ func (c contract) find(p *device.Program) (b binding, err error) {
 }
 
 // Check says whether a program has the tables that a mirror fills.
-func Check(p *device.Program) error {
+func Check(p *device.Objects) error {
 	_, err := New(nil).findTables(p)
 	return err
 }
 
-func (m *Mirror) findTables(p *device.Program) (bindings []binding, err error) {
+func (m *Mirror) findTables(p *device.Objects) (bindings []binding, err error) {
 	for _, s := range m.stores() {
 		b, err := s.find(p)
 		if err != nil {

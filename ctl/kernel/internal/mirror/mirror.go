@@ -81,7 +81,7 @@ func (m *Mirror) stores() []*store {
 
 // Bind makes a program's tables the ones to keep, whatever they hold. If the program lacks them, or is
 // nil, the mirror has none, and still follows the kernel.
-func (m *Mirror) Bind(p *device.Program) (err error) {
+func (m *Mirror) Bind(p *device.Objects) (err error) {
 	var bindings []binding
 	if p != nil {
 		bindings, err = m.findTables(p)

@@ -39,17 +39,17 @@ func Listen() (*Listener, error) {
 	return &Listener{s, make([]byte, batchSize+longestDatagram)}, err
 }
 
-// Batch is the announcements that were waiting at one time.
-type Batch struct {
+// Announcements is those that were waiting at one time.
+type Announcements struct {
 	Data  []byte // for Messages
 	Count int
 	Heard time.Time
-	// Overrun says that announcements were lost, so that all must be read again. The batch is empty.
+	// Overrun says that announcements were lost, so that all must be read again. Data is then empty.
 	Overrun bool
 }
 
 // Next waits for announcements. It fails once the listener is closed.
-func (l *Listener) Next() (b Batch, err error) {
+func (l *Listener) Next() (b Announcements, err error) {
 	size := 0
 	err = l.raw.Read(func(fd uintptr) (done bool) {
 		for size < batchSize || b.Overrun {

@@ -74,7 +74,7 @@ func (s *Store) enable(described *schema.Digest, config extern.LearnConfig) *dig
 	for i, list := range described.Lists {
 		source := s.Instance.Digests[list.Index]
 		l := source.NewLearner(config)
-		l.Subscribe(func(b extern.Batch) {
+		l.Subscribe(func(b extern.DigestList) {
 			out := &p4v1.DigestList{
 				DigestId: described.ID, ListId: 1 + b.ID*uint64(len(described.Lists)) + uint64(i), Timestamp: time.Now().UnixNano(),
 			}

@@ -85,7 +85,7 @@ func Within(err error, kind, name string) error {
 type binder struct {
 	*Schema
 	info    *p4config.P4Info
-	program *program.Program
+	program *program.Model
 	dialect dialect
 	ids     map[uint32]bool
 	actions Catalog[*p4config.Action]
@@ -95,7 +95,7 @@ type described interface{ GetPreamble() *p4config.Preamble }
 
 // Bind checks that a P4Info describes the program. With asBMv2, the Schema also takes the values that
 // bmv2's server takes and the specification does not.
-func Bind(info *p4config.P4Info, p *program.Program, asBMv2 bool) (*Schema, error) {
+func Bind(info *p4config.P4Info, p *program.Model, asBMv2 bool) (*Schema, error) {
 	b := &binder{Schema: new(Schema), info: info, program: p, dialect: dialect{asBMv2}, ids: map[uint32]bool{}}
 	asIs := func(a *p4config.Action) (*p4config.Action, error) { return a, nil }
 	for _, step := range []func() error{

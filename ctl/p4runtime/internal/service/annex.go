@@ -77,7 +77,7 @@ func (s *Service) followResets(p *pipeline) {
 // adopt returns the pipeline for a program that another front has installed, or nil if no P4Info
 // describes it. A restore or a reload brings one in the annex. Otherwise the old one lasts as long
 // as the JSON is the same.
-func (s *Service) adopt(now *device.Program) *pipeline {
+func (s *Service) adopt(now *device.Objects) *pipeline {
 	encoded, old := now.Annex(), s.running.Load()
 	if encoded == nil && old != nil && bytes.Equal(now.Program.JSON, old.program.Program.JSON) {
 		encoded = encodeAnnex(old.config, entity.Notes{Replicas: old.Notes().Replicas})

@@ -21,11 +21,11 @@ import (
 type pipeline struct {
 	*entity.Store
 	config  *p4v1.ForwardingPipelineConfig
-	program *device.Program
+	program *device.Objects
 	resets  uint64 // the device's count when the Store last looked
 }
 
-func (s *Service) newPipeline(config *p4v1.ForwardingPipelineConfig, p *device.Program, pre *tm.TM) (*pipeline, error) {
+func (s *Service) newPipeline(config *p4v1.ForwardingPipelineConfig, p *device.Objects, pre *tm.TM) (*pipeline, error) {
 	bound, err := schema.Bind(config.P4Info, p.Program, s.config.AsBMv2)
 	if err != nil {
 		return nil, err

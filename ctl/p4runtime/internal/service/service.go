@@ -41,7 +41,7 @@ type Service struct {
 	// mu makes writes, reads and changes of pipeline take turns. Nobody holds it while waiting for
 	// a controller.
 	mu      sync.Mutex
-	seen    *device.Program          // the running program, when this front last looked
+	seen    *device.Objects          // the running program, when this front last looked
 	saved   *pipeline                // verified and waiting for its commit, or nil
 	running atomic.Pointer[pipeline] // changes under mu; streams load it without
 

@@ -13,9 +13,9 @@ import (
 	"github.com/bmx-switch/bmx/internal/table"
 )
 
-// Program is a loaded program's state, by name. Its methods take a full name or a short one, and
-// return a *names.Error.
-type Program struct {
+// Objects is a loaded program's tables and externs, by name. Its methods take a full name or a short one,
+// and return a *names.Error.
+type Objects struct {
 	*state.Instance
 	Names Names
 
@@ -51,10 +51,10 @@ func indexActions(actions []*program.Action) *names.Index[*program.Action] {
 	return indexOf("action", actions, func(_ int, a *program.Action) (string, *program.Action) { return a.Name, a })
 }
 
-func newProgram(compiled *engine.Program) *Program {
+func newProgram(compiled *engine.Program) *Objects {
 	live := compiled.Instance()
 	spec := live.Program
-	p := &Program{Instance: live, compiled: compiled}
+	p := &Objects{Instance: live, compiled: compiled}
 	p.Names = Names{
 		Actions: indexActions(spec.Actions),
 		Tables: indexOf("table", live.Tables, func(_ int, t *table.Table) (string, *table.Table) {
@@ -88,7 +88,7 @@ func newProgram(compiled *engine.Program) *Program {
 	return p
 }
 
-func (p *Program) owner(direct bool, t *program.Table) *table.Table {
+func (p *Objects) owner(direct bool, t *program.Table) *table.Table {
 	if !direct || t == nil {
 		return nil
 	}
@@ -96,25 +96,25 @@ func (p *Program) owner(direct bool, t *program.Table) *table.Table {
 }
 
 // Architecture returns the name of the architecture that runs the program.
-func (p *Program) Architecture() string { return p.compiled.Architecture().Name() }
+func (p *Objects) Architecture() string { return p.compiled.Architecture().Name() }
 
 // Table finds a table.
-func (p *Program) Table(name string) (*table.Table, error) { return p.Names.Tables.Find(name) }
+func (p *Objects) Table(name string) (*table.Table, error) { return p.Names.Tables.Find(name) }
 
 // Profile finds an action profile or selector.
-func (p *Program) Profile(name string) (*table.Profile, error) {
+func (p *Objects) Profile(name string) (*table.Profile, error) {
 	profile, err := p.Names.Profiles.Find(name)
 	return profile, p.advise(err, program.Implementation)
 }
 
 // Counter finds an array of counters, or a direct counter.
-func (p *Program) Counter(name string) (Counter, error) {
+func (p *Objects) Counter(name string) (Counter, error) {
 	counter, err := p.Names.Counters.Find(name)
 	return counter, p.advise(err, program.DirectCounter)
 }
 
 // advise adds, to the error for a missing object, that p4c may have dropped it with a table's property.
-func (p *Program) advise(err error, property program.Property) error {
+func (p *Objects) advise(err error, property program.Property) error {
 	if err == nil {
 		return nil
 	}
@@ -122,28 +122,28 @@ func (p *Program) advise(err error, property program.Property) error {
 }
 
 // Meter finds an array of meters, or a direct meter.
-func (p *Program) Meter(name string) (Meter, error) { return p.Names.Meters.Find(name) }
+func (p *Objects) Meter(name string) (Meter, error) { return p.Names.Meters.Find(name) }
 
 // Register finds a register.
-func (p *Program) Register(name string) (*extern.Register, error) {
+func (p *Objects) Register(name string) (*extern.Register, error) {
 	return p.Names.Registers.Find(name)
 }
 
 // ValueSet finds a parser's value set.
-func (p *Program) ValueSet(name string) (*extern.ValueSet, error) {
+func (p *Objects) ValueSet(name string) (*extern.ValueSet, error) {
 	return p.Names.ValueSets.Find(name)
 }
 
 // Hash finds a calculation's algorithm.
-func (p *Program) Hash(name string) (hash.Func, error) { return p.Names.Hashes.Find(name) }
+func (p *Objects) Hash(name string) (hash.Func, error) { return p.Names.Hashes.Find(name) }
 
 // TableActions returns a table's own actions. p4c gives each table its own copy of an action, under
 // the same name.
-func (p *Program) TableActions(t *table.Table) *names.Index[*program.Action] {
+func (p *Objects) TableActions(t *table.Table) *names.Index[*program.Action] {
 	return p.tableActions[t.Spec.Index]
 }
 
 // ProfileActions returns the actions that a profile's members may have.
-func (p *Program) ProfileActions(profile *table.Profile) *names.Index[*program.Action] {
+func (p *Objects) ProfileActions(profile *table.Profile) *names.Index[*program.Action] {
 	return p.profileActions[profile.Spec.Index]
 }

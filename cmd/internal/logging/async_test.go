@@ -12,21 +12,21 @@ import (
 	"github.com/bmx-switch/bmx/cmd/internal/logging"
 )
 
-func outletTo(w io.Writer) *logging.Outlet {
-	outlet := logging.NewOutlet(w)
-	outlet.Resumed = func(w io.Writer, what string) { fmt.Fprintln(w, what) }
-	return outlet
+func asyncTo(w io.Writer) *logging.AsyncWriter {
+	async := logging.NewAsyncWriter(w)
+	async.Resumed = func(w io.Writer, what string) { fmt.Fprintln(w, what) }
+	return async
 }
 
 func TestAStalledReaderHoldsNobodyUpAndLearnsWhatItMissed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, w := io.Pipe()
-		outlet := outletTo(w)
+		async := asyncTo(w)
 		const lines = 3000
 		for range lines {
-			fmt.Fprintln(outlet, strings.Repeat("x", 1000))
+			fmt.Fprintln(async, strings.Repeat("x", 1000))
 		}
-		outlet.Drain()
+		async.Drain()
 		kept, lost := 0, 0
 		for scanner := bufio.NewScanner(r); lost == 0 && scanner.Scan(); {
 			if _, err := fmt.Sscanf(scanner.Text(), "%d lines of output were lost: nobody read them", &lost); err != nil {
@@ -54,13 +54,13 @@ func (d *disk) Write(p []byte) (int, error) {
 func TestAFullDiskIsReportedOnceAndItsLossCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d, reports := &disk{full: true}, 0
-		outlet := outletTo(d)
-		outlet.Failed = func(error) { reports++ }
+		async := asyncTo(d)
+		async.Failed = func(error) { reports++ }
 		for range 5 {
-			fmt.Fprintln(outlet, "lost")
+			fmt.Fprintln(async, "lost")
 		}
 		d.full = false
-		fmt.Fprintln(outlet, "kept")
+		fmt.Fprintln(async, "kept")
 		if want := "kept\n5 lines of output were lost: no space left on device\n"; reports != 1 || d.String() != want {
 			t.Errorf("%d reports, and %q", reports, d.String())
 		}

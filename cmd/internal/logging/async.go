@@ -18,9 +18,9 @@ const (
 	maxBacklog = 1 << 20
 )
 
-// Outlet stands between a switch and the pipe or file that takes its output, so that neither a reader
+// AsyncWriter stands between a switch and the pipe or file that takes its output, so that neither a reader
 // that stalls nor a full disk stops the switch. A Write is one line or more, and never fails.
-type Outlet struct {
+type AsyncWriter struct {
 	// Failed, if set, is told of the first error after a write that worked.
 	Failed func(err error)
 	// Resumed, if set, may write to w when it takes lines again, and is told why some were lost.
@@ -40,28 +40,28 @@ type line struct {
 	written chan struct{}
 }
 
-// NewOutlet returns an outlet to w.
-func NewOutlet(w io.Writer) *Outlet { return &Outlet{w: w} }
+// NewAsyncWriter returns a writer that passes its lines on to w.
+func NewAsyncWriter(w io.Writer) *AsyncWriter { return &AsyncWriter{w: w} }
 
 // Write returns once p is written, as long as the reader keeps up, so that a crash loses no line.
-func (o *Outlet) Write(p []byte) (int, error) {
-	o.mu.Lock()
-	if o.size > maxBacklog {
-		o.lost++
-		o.mu.Unlock()
+func (a *AsyncWriter) Write(p []byte) (int, error) {
+	a.mu.Lock()
+	if a.size > maxBacklog {
+		a.lost++
+		a.mu.Unlock()
 		return len(p), nil
 	}
 	l := line{bytes.Clone(p), make(chan struct{})}
-	o.backlog, o.size = append(o.backlog, l), o.size+len(p)
-	if len(o.backlog) == 1 {
-		go o.pour()
+	a.backlog, a.size = append(a.backlog, l), a.size+len(p)
+	if len(a.backlog) == 1 {
+		go a.writeBacklog()
 	}
-	stalled := o.stalled
-	o.mu.Unlock()
+	stalled := a.stalled
+	a.mu.Unlock()
 	if !stalled && !l.wait() {
-		o.mu.Lock()
-		o.stalled = len(o.backlog) > 0
-		o.mu.Unlock()
+		a.mu.Lock()
+		a.stalled = len(a.backlog) > 0
+		a.mu.Unlock()
 	}
 	return len(p), nil
 }
@@ -75,56 +75,56 @@ func (l line) wait() (written bool) {
 	}
 }
 
-func (o *Outlet) oldest() (l line, ok bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if len(o.backlog) == 0 {
+func (a *AsyncWriter) oldest() (l line, ok bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if len(a.backlog) == 0 {
 		return l, false
 	}
-	return o.backlog[0], true
+	return a.backlog[0], true
 }
 
-// pour runs while there is a backlog.
-func (o *Outlet) pour() {
+// writeBacklog runs while there is a backlog.
+func (a *AsyncWriter) writeBacklog() {
 	for more := true; more; {
-		l, _ := o.oldest()
-		_, err := o.w.Write(l.text)
-		o.account(err)
-		o.mu.Lock()
-		o.backlog, o.size = o.backlog[1:], o.size-len(l.text)
-		more = len(o.backlog) > 0
-		o.stalled = o.stalled && more
-		o.mu.Unlock()
+		l, _ := a.oldest()
+		_, err := a.w.Write(l.text)
+		a.account(err)
+		a.mu.Lock()
+		a.backlog, a.size = a.backlog[1:], a.size-len(l.text)
+		more = len(a.backlog) > 0
+		a.stalled = a.stalled && more
+		a.mu.Unlock()
 		close(l.written)
 	}
 }
 
 // account reports the start of a run of lost lines, and its end.
-func (o *Outlet) account(err error) {
+func (a *AsyncWriter) account(err error) {
 	if path, ok := errors.AsType[*fs.PathError](err); ok {
 		err = path.Err
 	}
-	o.mu.Lock()
-	before, lost := o.cause, 0
-	o.cause = err
+	a.mu.Lock()
+	before, lost := a.cause, 0
+	a.cause = err
 	if err != nil {
-		o.lost++
-	} else if before != nil || len(o.backlog) == 1 {
-		lost, o.lost = o.lost, 0
+		a.lost++
+	} else if before != nil || len(a.backlog) == 1 {
+		lost, a.lost = a.lost, 0
 	}
-	o.mu.Unlock()
-	if err != nil && before == nil && o.Failed != nil {
-		o.Failed(err)
+	a.mu.Unlock()
+	if err != nil && before == nil && a.Failed != nil {
+		a.Failed(err)
 	}
-	if lost > 0 && o.Resumed != nil {
-		o.Resumed(o.w, fmt.Sprintf("%d lines of output were lost: %v", lost, cmp.Or(before, errors.New("nobody read them"))))
+	if lost > 0 && a.Resumed != nil {
+		a.Resumed(a.w, fmt.Sprintf("%d lines of output were lost: %v", lost, cmp.Or(before, errors.New("nobody read them"))))
 	}
 }
 
 // Drain waits for the backlog, as long as its reader goes on reading.
-func (o *Outlet) Drain() {
+func (a *AsyncWriter) Drain() {
 	for {
-		l, ok := o.oldest()
+		l, ok := a.oldest()
 		if !ok || !l.wait() {
 			return
 		}
