@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/ctl/thrift/internal/standard"
-	"github.com/bmx-switch/bmx/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/bmx-switch/bmx/internal/classbench"
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/program"
 	"github.com/bmx-switch/bmx/internal/table"
+	"github.com/bmx-switch/bmx/internal/table/classbench"
 )
 
 // entryOf returns the entry for the rule at a place in a list, marked with that place.

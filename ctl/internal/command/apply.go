@@ -11,7 +11,7 @@ import (
 	"github.com/bmx-switch/bmx/ctl/internal/ctlwire"
 	"github.com/bmx-switch/bmx/ctl/internal/desired"
 	"github.com/bmx-switch/bmx/ctl/internal/device"
-	"github.com/bmx-switch/bmx/internal/notation"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 	"github.com/bmx-switch/bmx/internal/textfile"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/bmx-switch/bmx/internal/notation"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/table"
 )

@@ -3,7 +3,7 @@ package device
 import (
 	"fmt"
 
-	"github.com/bmx-switch/bmx/internal/notation"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/engine"
-	"github.com/bmx-switch/bmx/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 	"github.com/bmx-switch/bmx/internal/trace"
 )

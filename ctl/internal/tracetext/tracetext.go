@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmx-switch/bmx/internal/notation"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/internal/printable"
 	"github.com/bmx-switch/bmx/internal/trace"
 )

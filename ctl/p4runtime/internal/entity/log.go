@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/bmx-switch/bmx/ctl/internal/device"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	p4v1 "github.com/bmx-switch/bmx/ctl/p4runtime/internal/p4/v1"
-	"github.com/bmx-switch/bmx/internal/notation"
 	"github.com/bmx-switch/bmx/internal/table"
 )
 

@@ -3,7 +3,7 @@ package notation_test
 import (
 	"testing"
 
-	"github.com/bmx-switch/bmx/internal/notation"
+	"github.com/bmx-switch/bmx/ctl/internal/notation"
 	"github.com/bmx-switch/bmx/internal/trace"
 )
 
