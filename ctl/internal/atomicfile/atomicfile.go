@@ -3,11 +3,11 @@
 package atomicfile
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 
@@ -61,9 +61,15 @@ func newDraft(dir string) (d *draft, err error) {
 		}
 		_ = d.Close() // without /proc it could never get a name
 	}
-	d.name = filepath.Join(dir, ".bmx-"+rand.Text())
+	d.name = draftName(dir)
 	d.File, err = os.OpenFile(d.name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	return d, err
+}
+
+// draftName does without crypto/rand. Soon after a boot that waits for entropy, where the garbage
+// collector cannot stop it, and the whole switch then stands still.
+func draftName(dir string) string {
+	return filepath.Join(dir, fmt.Sprintf(".bmx-%016x", rand.Uint64()))
 }
 
 func (d *draft) procPath() string { return fmt.Sprintf("/proc/self/fd/%d", d.Fd()) }
@@ -85,7 +91,7 @@ func (d *draft) replace(path string, old fs.FileInfo, fill func(io.Writer) error
 			return nil
 		}
 		// Linux links over no file, so the draft has a name for the moment between two calls.
-		name := filepath.Join(filepath.Dir(path), ".bmx-"+rand.Text())
+		name := draftName(filepath.Dir(path))
 		if err := d.link(name); err != nil {
 			return fmt.Errorf("cannot write %s: %w", path, err)
 		}
