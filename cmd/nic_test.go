@@ -114,10 +114,11 @@ func (r *nicRig) setMTU(t *testing.T, mtu int, nics ...string) {
 	}
 }
 
-func (s *nicSwitch) residentMegabytes() int {
-	line := strings.Fields(s.Must(s.t, fmt.Sprintf("grep VmHWM /proc/%d/status", s.PID)))
+// availableMegabytes also shows the memory that the kernel keeps for a switch's sockets.
+func (r *nicRig) availableMegabytes(t *testing.T) int {
+	line := strings.Fields(r.Must(t, "grep MemAvailable /proc/meminfo"))
 	kilobytes, err := strconv.Atoi(line[1])
-	must(s.t, err)
+	must(t, err)
 	return kilobytes >> 10
 }
 
@@ -181,13 +182,14 @@ func TestGuestPortsGetTheBestModeAndSayWhy(t *testing.T) {
 	all.run("64 queues, with and without steering", func(t *testing.T) {
 		r.setQueues(t, "wide0=64", "wide1=64")
 		table := r.Must(t, "ethtool -x wide0")
+		before := r.availableMegabytes(t)
 		s := r.run(t, "--workers 2", "wide0", "wide1")
 		s.expectMode(zeroCopyMode)
 		s.expectLog("wide0: steering flows to 2 of its 64 receive queues")
 		s.expectFlows("wide0", "wide1", 300)
 		s.expectFlows("wide1", "wide0", 300)
 		s.expectSentWasReceived()
-		megabytes := s.residentMegabytes()
+		megabytes := before - r.availableMegabytes(t)
 		t.Logf("bmx takes %d MB", megabytes)
 		if megabytes >= 256 {
 			t.Errorf("bmx takes %d MB", megabytes)

@@ -1,6 +1,8 @@
 package xdp
 
 import (
+	"os"
+
 	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/xdp/internal/driver"
@@ -31,18 +33,34 @@ func (p *Port) prepareXDP(b *binding, nic driver.NIC) (err error) {
 	}
 
 	frames := p.budget
-	if frames.frames() == 0 || m.ZeroCopy && !a.Pool.WithinPages() {
+	staged := frames.frames() == 0 || m.ZeroCopy && !a.Pool.WithinPages()
+	if staged {
 		frames = newBudget(p.options, s, m.ZeroCopy)
-		b.staging, err = newStaging(stagingPool(frames, a.Workers, m.ZeroCopy), a.Workers, &p.lost)
 	}
-	b.Rings = frames.divide(*n, a.Workers, m.ZeroCopy)
-	return err
+	b.Rings = frames.divide(*n, a.Workers, m.ZeroCopy, staged)
+	return p.stage(b, func() *os.File { return nil })
 }
 
-// pool returns the frames of a binding's AF_XDP sockets.
-func (p *Port) pool(b *binding) *packet.Pool {
-	if b.staging != nil {
-		return b.staging.pool
+// stage gives frames of their own to the queues that need them. inherited returns each one's file, if any.
+func (p *Port) stage(b *binding, inherited func() *os.File) error {
+	b.staging = map[int]*staging{}
+	for queue, r := range b.Rings {
+		if r.Staging == 0 {
+			continue
+		}
+		s, err := newStaging(r, inherited(), p.attachment.Workers, &p.lost)
+		if err != nil {
+			return err
+		}
+		b.staging[queue] = s
+	}
+	return nil
+}
+
+// pool returns the frames of a queue's socket.
+func (p *Port) pool(b *binding, queue int) *packet.Pool {
+	if s := b.staging[queue]; s != nil {
+		return s.pool
 	}
 	return p.attachment.Pool
 }
@@ -50,7 +68,7 @@ func (p *Port) pool(b *binding) *packet.Pool {
 func (p *Port) xdpConfig(b *binding, queue int) xsk.Config {
 	s, m, r := b.state, b.mode, b.Rings[queue]
 	c := xsk.Config{
-		Pool: p.pool(b), Ifindex: s.Index, Queue: queue, ZeroCopy: r.ZeroCopy, MultiBuffer: m.MultiBuffer,
+		Pool: p.pool(b, queue), Ifindex: s.Index, Queue: queue, ZeroCopy: r.ZeroCopy, MultiBuffer: m.MultiBuffer,
 		RxFrames: r.Rx, TxFrames: r.Tx, TxEntries: r.TxEntries, MinFrame: b.MinFrame,
 		BusyPoll: p.options.BusyPoll, SharedTx: b.Queues.Senders < p.attachment.Workers, Lost: &p.lost,
 		Finish: !p.options.Verbatim && (!s.Hardware() || !m.Native), // a wire carries nothing unfinished
@@ -62,8 +80,6 @@ func (p *Port) xdpConfig(b *binding, queue int) xsk.Config {
 }
 
 func (p *Port) openXDPSockets(b *binding) error {
-	cache := p.pool(b).NewCache()
-	defer cache.Flush()
 	for queue := range b.Rings {
 		socket, err := xsk.Open(p.xdpConfig(b, queue))
 		if err != nil {
@@ -72,7 +88,9 @@ func (p *Port) openXDPSockets(b *binding) error {
 		b.sockets = append(b.sockets, socket)
 		// While a port is being recalled, the kernel may still hold spare frames for the other ports.
 		if !p.frozen {
+			cache := p.pool(b, queue).NewCache()
 			socket.Refill(cache)
+			cache.Flush()
 		}
 		if err := b.redirect.Add(queue, socket.FD()); err != nil {
 			return err

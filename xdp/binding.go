@@ -24,7 +24,7 @@ type binding struct {
 	// Only AF_XDP has these.
 	redirect  *bpf.Redirect
 	noSocket  loss.Gauge
-	staging   *staging // nil if the sockets use the switch's frames
+	staging   map[int]*staging // by queue, for those that do not use the switch's frames
 	losesTags bool
 }
 
@@ -118,8 +118,8 @@ func (b *binding) release() {
 	for _, s := range b.sockets {
 		s.Release()
 	}
-	if b.staging != nil {
-		_ = b.staging.pool.Close()
+	for _, s := range b.staging {
+		_ = s.pool.Close()
 	}
 	if b.promiscuous >= 0 {
 		_ = unix.Close(b.promiscuous)

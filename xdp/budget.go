@@ -12,7 +12,7 @@ import (
 
 const (
 	minRing, maxRing = 64, 1 << 15
-	// fewQueues is how many queues of a port get full rings whatever the number of workers.
+	// fewQueues is how many queues of a port may use the switch's frames whatever the number of workers.
 	fewQueues = 4
 	// idleRing serves a queue from which flows are steered away.
 	idleRing = 32
@@ -23,9 +23,11 @@ const (
 type budget struct {
 	RxRing int `json:"rx_ring"` // the most for one socket
 	TxRing int `json:"tx_ring"`
-	Rx     int `json:"rx"` // for all the sockets
+	Rx     int `json:"rx"` // for all the sockets that use the switch's frames
 	Tx     int `json:"tx"`
 	Pieces int `json:"pieces"` // for sending packets in pieces
+	// StagedRx is divided by the number of busy queues for the ring of each further one.
+	StagedRx int `json:"staged_rx"`
 }
 
 func newBudget(o Options, s device.State, zeroCopy bool) budget {
@@ -41,9 +43,13 @@ func newBudget(o Options, s device.State, zeroCopy bool) budget {
 	}
 	workers := min(s.RxQueues, cmp.Or(o.Workers, runtime.NumCPU()))
 	b := budget{RxRing: cmp.Or(o.RxRing, rx), TxRing: cmp.Or(o.TxRing, tx)}
-	b.Rx = max(min(s.RxQueues, fewQueues)*rx, workers*rxPerWorker+(s.RxQueues-workers)*idleRing)
-	if o.RxRing != 0 {
-		b.Rx = o.RxRing * s.RxQueues
+	switch {
+	case o.RxRing != 0:
+		b.Rx, b.StagedRx = o.RxRing*sharingQueues(s.RxQueues, workers), o.RxRing*s.RxQueues
+	case s.RxQueues <= fewQueues:
+		b.Rx, b.StagedRx = s.RxQueues*rx, fewQueues*rx
+	default:
+		b.Rx, b.StagedRx = max(min(workers, fewQueues)*rx, workers*rxPerWorker), 2*rx
 	}
 	b.Tx = b.TxRing * min(workers, s.TxQueues)
 	if s.Jumbo() {
@@ -53,6 +59,10 @@ func newBudget(o Options, s device.State, zeroCopy bool) budget {
 }
 
 func (b budget) frames() int { return b.Rx + b.Tx + b.Pieces }
+
+// sharingQueues returns how many busy queues use the switch's frames. For each socket, the kernel keeps
+// 136 bytes for every frame of its UMEM, which came to 1 GB when two ports of 64 queues all shared one.
+func sharingQueues(busy, workers int) int { return min(busy, max(fewQueues, workers)) }
 
 // wantedQueues returns how many of an interface's queues should carry its flows.
 func (o Options) wantedQueues(queues, workers int) int {
@@ -68,6 +78,8 @@ type rings struct {
 	Rx        int  `json:"rx"` // frames
 	Tx        int  `json:"tx"` // 0 if it does not transmit
 	TxEntries int  `json:"tx_entries"`
+	// Staging is how many frames of its own the socket has, or 0 if it uses the switch's.
+	Staging int `json:"staging"`
 }
 
 // queueCounts counts a port's queues, each from the first.
@@ -80,22 +92,27 @@ type queueCounts struct {
 	Senders int `json:"senders"`
 }
 
-// divide gives each queue its part of the budget.
-func (b budget) divide(n queueCounts, workers int, zeroCopy bool) []rings {
+// divide gives each queue its part of the budget. With staged, none may use the switch's frames.
+func (b budget) divide(n queueCounts, workers int, zeroCopy, staged bool) []rings {
 	// A batch that another worker has yet to flush must not make a ring look full. Its frames are
 	// among those that the switch allows each worker.
 	unflushed := lane.Width * ((workers - 1) / n.Senders)
+	sharing := sharingQueues(n.Busy, workers)
 	all := make([]rings, n.All)
 	for q := range all {
-		r := rings{Rx: idleRing}
-		if q < n.Busy {
-			r.Rx = min(b.RxRing, max((b.Rx-(n.All-n.Busy)*idleRing)/n.Busy, minRing/4))
-			r.ZeroCopy = zeroCopy && q < n.Own
+		r := rings{Rx: idleRing, ZeroCopy: zeroCopy && q < min(n.Busy, n.Own)}
+		if q < sharing {
+			r.Rx = min(b.RxRing, max(b.Rx/sharing, minRing/4))
+		} else if q < n.Busy {
+			r.Rx = min(b.RxRing, max(b.StagedRx/n.Busy, minRing))
 		}
 		if q < n.Senders {
 			r.Tx = min(b.TxRing, max(b.Tx/n.Senders, minRing)) + unflushed
 		}
 		r.TxEntries = xsk.TxEntries(r.Tx)
+		if staged || q >= sharing {
+			r.Staging = stagingFrames(r, b.Pieces, workers)
+		}
 		all[q] = r
 	}
 	return all

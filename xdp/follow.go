@@ -39,8 +39,8 @@ func (p *Port) publish(s device.State) {
 }
 
 func (b *binding) socketFor(worker, queue int) socket {
-	if b.staging != nil {
-		return stagedSocket{b.sockets[queue], &b.staging.workers[worker]}
+	if s := b.staging[queue]; s != nil {
+		return stagedSocket{b.sockets[queue], &s.workers[worker]}
 	}
 	return b.sockets[queue]
 }

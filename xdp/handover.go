@@ -17,8 +17,12 @@ var _ handover.Port = (*Port)(nil)
 func (p *Port) Offer() (handover.Parcel, error) {
 	p.following.Lock()
 	defer p.following.Unlock()
-	if b := p.binding; b != nil && b.mode.XDP && p.pool(b).Share() == nil {
-		return handover.Parcel{}, p.named(errors.New("its frames cannot be shared, since this process may not make a memory file"))
+	if b := p.binding; b != nil && b.mode.XDP {
+		for queue := range b.sockets {
+			if p.pool(b, queue).Share() == nil {
+				return handover.Parcel{}, p.named(errors.New("its frames cannot be shared, since this process may not make a memory file"))
+			}
+		}
 	}
 	p.frozen = true
 	description, fds := p.pack()
@@ -83,16 +87,19 @@ func (p *Port) Resume(suspended []byte) error {
 
 func (p *Port) restore(b *binding, positions [][]byte) error {
 	if b.mode.XDP {
-		var frames []packet.Frame
-		for _, position := range positions {
+		lent := map[*packet.Pool][]packet.Frame{}
+		for queue, position := range positions {
 			held, err := xsk.FramesIn(position)
 			if err != nil {
 				return err
 			}
-			frames = append(frames, held...)
+			pool := p.pool(b, queue)
+			lent[pool] = append(lent[pool], held...)
 		}
-		if err := p.pool(b).Claim(frames); err != nil {
-			return err
+		for pool, frames := range lent {
+			if err := pool.Claim(frames); err != nil {
+				return err
+			}
 		}
 	}
 	for i, s := range b.sockets {
@@ -113,10 +120,10 @@ func (p *Port) Keep() {
 		return
 	}
 	// With fewer workers than the predecessor, nobody else would send what it left on these rings.
-	cache := p.pool(b).NewCache()
-	defer cache.Flush()
-	for _, s := range b.sockets[min(b.Queues.Senders, p.attachment.Workers):b.Queues.Senders] {
-		s.Flush(cache)
+	for queue := p.attachment.Workers; queue < b.Queues.Senders; queue++ {
+		cache := p.pool(b, queue).NewCache()
+		b.sockets[queue].Flush(cache)
+		cache.Flush()
 	}
 }
 

@@ -4,11 +4,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/bmx-switch/bmx/bpf"
 	"github.com/bmx-switch/bmx/internal/handover"
-	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/xdp/internal/device"
 	"github.com/bmx-switch/bmx/xdp/internal/mode"
 	"github.com/bmx-switch/bmx/xdp/internal/tpacket"
@@ -36,7 +37,7 @@ type parcel struct {
 }
 
 // bindingParcel describes a binding. Its descriptors are, in order: the one for promiscuous mode, the
-// XDP program's, the staging frames' and each socket's.
+// XDP program's, each staging's and each socket's.
 type bindingParcel struct {
 	layout
 	XDP         bool `json:"xdp"`
@@ -52,9 +53,8 @@ type bindingParcel struct {
 	Program     uint32 `json:"program"`
 	Shaper      string `json:"shaper"`
 
-	ProgramFDs    int   `json:"program_fds"`
-	StagingFrames int   `json:"staging_frames"`
-	SocketFDs     []int `json:"socket_fds"` // how many each has
+	ProgramFDs int   `json:"program_fds"`
+	SocketFDs  []int `json:"socket_fds"` // how many each has
 }
 
 func (p *Port) pack() (d parcel, fds []int) {
@@ -80,9 +80,8 @@ func (p *Port) pack() (d parcel, fds []int) {
 		d.Binding.ProgramFDs = len(b.redirect.Descriptors())
 		fds = append(fds, b.redirect.Descriptors()...)
 	}
-	if b.staging != nil {
-		d.Binding.StagingFrames = b.staging.pool.SmallFrames()
-		fds = append(fds, int(b.staging.pool.Share().Fd()))
+	for _, queue := range slices.Sorted(maps.Keys(b.staging)) {
+		fds = append(fds, int(b.staging[queue].pool.Share().Fd()))
 	}
 	for _, socket := range b.sockets {
 		d.Binding.SocketFDs = append(d.Binding.SocketFDs, len(socket.Descriptors()))
@@ -130,7 +129,10 @@ func (d *parcel) isWhole() bool {
 	if b == nil {
 		return len(d.fds) == wanted
 	}
-	wanted += 1 + b.ProgramFDs + min(b.StagingFrames, 1)
+	wanted += 1 + b.ProgramFDs
+	for _, r := range b.Rings {
+		wanted += min(r.Staging, 1)
+	}
 	for _, n := range b.SocketFDs {
 		wanted += n
 	}
@@ -167,10 +169,8 @@ func (p *Port) unpackInto(b *binding, d *bindingParcel) (err error) {
 	if b.mode.XDP {
 		b.redirect, err = bpf.Inherit(take(d.ProgramFDs))
 	}
-	if err == nil && d.StagingFrames != 0 {
-		file := os.NewFile(uintptr(take(1)[0]), "frames")
-		frames := packet.Config{Small: d.StagingFrames, WithinPages: d.ZeroCopy, File: file}
-		b.staging, err = newStaging(frames, p.attachment.Workers, &p.lost)
+	if err == nil {
+		err = p.stage(b, func() *os.File { return os.NewFile(uintptr(take(1)[0]), "frames") })
 	}
 	if err != nil {
 		return err

@@ -1,14 +1,17 @@
 package xdp
 
 import (
+	"os"
+
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lane"
 	"github.com/bmx-switch/bmx/internal/packet"
 	"github.com/bmx-switch/bmx/internal/port/loss"
 )
 
-// staging is the frames of a port that cannot use the switch's. A UMEM cannot grow under its sockets,
-// so a port that comes when the switch has too few brings its own, and copies packets between the two.
+// staging is the frames of a socket that does not use the switch's, and copies packets between the two.
+// A UMEM cannot grow under its sockets, so a port that comes when the switch has too few frames needs it.
+// So do the queues beyond sharingQueues.
 type staging struct {
 	pool    *packet.Pool
 	workers []stagingWorker
@@ -24,13 +27,23 @@ type stagingWorker struct {
 	lostCopy  func(packet.Packet, drop.Reason)
 }
 
-func stagingPool(b budget, workers int, zeroCopy bool) packet.Config {
-	return packet.Config{Small: b.frames() + workers*(packet.CacheSize+2*lane.Width), WithinPages: zeroCopy, Shared: true, Huge: true}
+// stagingFrames adds to a socket's rings what the workers may hold. One worker receives, and all may send.
+func stagingFrames(r rings, pieces, workers int) int {
+	if r.Tx == 0 {
+		return r.Rx + lane.Width/2
+	}
+	return r.Rx + r.Tx + pieces + workers*(packet.CacheSize+2*lane.Width)
 }
 
-func newStaging(c packet.Config, workers int, losses *loss.Counts) (*staging, error) {
-	c.Large = (workers + 1) * 2 * lane.Width
-	pool, err := packet.NewPool(c)
+// newStaging makes the frames of a socket, or maps the file in which a predecessor has them.
+func newStaging(r rings, file *os.File, workers int, losses *loss.Counts) (*staging, error) {
+	users := 1
+	if r.Tx > 0 {
+		users += workers
+	}
+	pool, err := packet.NewPool(packet.Config{
+		Small: r.Staging, Large: users * 2 * lane.Width, WithinPages: r.ZeroCopy, Shared: true, Huge: true, File: file,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -128,7 +128,9 @@ func (p *Port) describe(b *binding) {
 	if b.SteeredFrom != 0 {
 		p.logf("steering flows to %d of its %d receive queues", b.Queues.Busy, b.Queues.All)
 	}
-	if b.staging != nil && b.mode.ZeroCopy {
+	if b.mode.ZeroCopy && b.staging[0] != nil {
 		p.logf("the switch's frames were laid out without this port, so bmx copies its packets; name it at the start to avoid that")
+	} else if sharing := len(b.Rings) - len(b.staging); b.mode.ZeroCopy && sharing < b.Queues.Busy {
+		p.logf("its flows go to %d receive queues, and bmx copies the packets of all but %d to save memory; `ethtool -L` gives it fewer", b.Queues.Busy, sharing)
 	}
 }

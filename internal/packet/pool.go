@@ -66,7 +66,7 @@ func NewPool(c Config) (*Pool, error) {
 		p.stride = pageSize
 	}
 	umemSize := (c.Small*int(p.stride) + pageSize - 1) &^ (pageSize - 1)
-	if c.Shared || c.File != nil {
+	if (c.Shared || c.File != nil) && umemSize > hugePage {
 		umemSize = (umemSize + hugePage - 1) &^ (hugePage - 1)
 	}
 	var err error
