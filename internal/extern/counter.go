@@ -47,6 +47,9 @@ func NewCounter(size int, workers *rcu.Domain) (*Counter, error) {
 // is reachable.
 func (c *Counter) Row(worker int) []Count { return c.cells[worker*c.stride:][:c.size] }
 
+// Room returns how many counters lie at the start of a Row. Nothing reads those beyond Size.
+func (c *Counter) Room() int { return c.stride }
+
 // Size returns the number of counters.
 func (c *Counter) Size() int { return c.size }
 

@@ -71,6 +71,9 @@ type Instr struct {
 	// it is written.
 	KeepFrame bool
 
+	// Erratic is set on a Branch or a Switch that is likely to be mispredicted, or to wait for a cache miss.
+	Erratic bool
+
 	// In a unit that was detached, an Exit or a Fork names the stage that is no longer there, and
 	// the variables that it needs.
 	Resumes *Stage

@@ -82,6 +82,7 @@ type splitter struct {
 
 	position map[*ir.Block]int // in order.Blocks
 	locked   spin.Stripes
+	inRegion bool
 }
 
 func (c *Code) split(u *ir.Unit) *splitter {
@@ -117,6 +118,7 @@ func (c *Code) split(u *ir.Unit) *splitter {
 		if last := s.last(); last.End.Kind != ir.Jump || last.Succs[0] != b || ways[b.ID] > 1 {
 			s.blocks = append(s.blocks, b)
 		}
+		s.inRegion = len(regions) > 0 && i >= regions[0].First
 		s.rebuild(b)
 		if len(regions) > 0 && regions[0].End == i+1 {
 			if !regions[0].InOrder {
@@ -177,10 +179,15 @@ func (s *splitter) open() *ir.Block {
 
 func (s *splitter) add(in *ir.Instr) { s.last().Instrs = append(s.last().Instrs, in) }
 
-// end ends the last block with a call.
-func (s *splitter) end(c *call, source string) *ir.Instr {
+// number makes c the next call.
+func (s *splitter) number(c *call) {
 	c.index, c.locked, c.lowest, c.entry = len(s.calls), s.locked, len(s.calls)+1, noCode
 	s.calls = append(s.calls, c)
+}
+
+// end ends the last block with a call.
+func (s *splitter) end(c *call, source string) *ir.Instr {
+	s.number(c)
 	s.last().End = &ir.Instr{Kind: ir.Call, Data: c, Args: c.operands, Section: c.section, Source: source}
 	s.last().Succs = nil
 	return s.last().End
@@ -232,6 +239,10 @@ func (s *splitter) rebuild(b *ir.Block) {
 		in.Keeps, in.Resumes = end.Keeps, end.Resumes
 		s.last().JumpTo(succs[0])
 	default:
+		if end.Erratic && s.locked == 0 && !s.inRegion && len(succs) <= maxSorted {
+			s.sort(end, succs)
+			return
+		}
 		s.last().End, s.last().Succs = end, succs
 	}
 }
@@ -283,7 +294,7 @@ func (s *splitter) findLoops() {
 	for i, b := range s.blocks {
 		position[b.ID], lowest[i] = i, calls
 		if b.End.Kind == ir.Call {
-			calls++
+			calls += max(1, len(b.Succs))
 		}
 	}
 	top := len(s.blocks) // the start of the loops that the sweep is in

@@ -19,7 +19,7 @@ func (g *generator) element(array int, size, words uint64, index *lir.Value) lir
 		offset = g.Field(index, 2+int(words), all<<(2+words))
 	}
 	if index.Ones < size {
-		return g.offsetBy(lir.Address{Base: base}, offset)
+		return lir.Address{Base: base, Index: offset, Scale: 1}
 	}
 	spare := g.Binary(lir.Add, g.State, g.Const(uint64(g.scratch(int(words)).Offset)), all)
 	return lir.Address{Base: g.Choose(g.isBelow(index, size), g.Binary(lir.Add, base, offset, all), spare)}
@@ -51,8 +51,7 @@ func (g *generator) cell(in *ir.Instr) (read []*lir.Value) {
 
 // addPacket adds to an extern.Count.
 func (g *generator) addPacket(at lir.Address, length *ir.Expr) {
-	g.Update(lir.AddTo, at, g.value(length))
-	g.Update(lir.AddTo, at.Plus(8), g.Const(1))
+	g.Update(lir.Tally, at, g.value(length))
 }
 
 func (g *generator) count(in *ir.Instr) {
@@ -61,7 +60,7 @@ func (g *generator) count(in *ir.Instr) {
 		return
 	}
 	c := in.Data.(*program.Counter)
-	g.addPacket(g.element(g.code.fixed.counters+8*c.Index, uint64(c.Size), 2, g.value(in.Args[0])), in.Args[1])
+	g.addPacket(g.element(g.code.fixed.counters+8*c.Index, uint64(g.code.instance.Counters[c.Index].Room()), 2, g.value(in.Args[0])), in.Args[1])
 }
 
 // account charges a hit to its entry's counter and age. The meter is for Go.

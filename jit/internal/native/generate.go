@@ -168,15 +168,19 @@ func (g *generator) column(offset int) lir.Address {
 func (g *generator) findOwners(blocks []*ir.Block) {
 	g.owners = make([]*call, g.unit.BlockLimit())
 	seen := make([]bool, len(g.owners))
+	for _, c := range g.stage.calls {
+		if c.then != nil {
+			seen[c.then.ID], g.owners[c.then.ID] = true, c
+		}
+	}
 	for changed := true; changed; {
 		changed = false
 		for _, b := range blocks {
-			owner := g.owners[b.ID]
-			if c, ok := b.End.Data.(*call); ok {
-				owner = c
+			if b.End.Kind == ir.Call {
+				continue
 			}
 			for _, next := range b.Succs {
-				if !seen[next.ID] {
+				if owner := g.owners[b.ID]; !seen[next.ID] {
 					seen[next.ID], g.owners[next.ID] = true, owner
 				} else if g.owners[next.ID] != owner && g.owners[next.ID] != nil {
 					g.owners[next.ID], changed = nil, true
@@ -191,7 +195,7 @@ func (g *generator) findOwners(blocks []*ir.Block) {
 func (g *generator) arrange(s *splitter) []*ir.Block {
 	skipped := map[*ir.Block]bool{s.blocks[0]: true}
 	for _, c := range s.calls {
-		if c.then == nil || len(c.then.Instrs) > 0 || c.index == 0 && !g.unit.Resumed {
+		if c.then == nil || slices.ContainsFunc(c.then.Instrs, g.hasCode) || c.index == 0 && !g.unit.Resumed {
 			continue
 		}
 		if next, ok := c.then.End.Data.(*call); ok && !slices.ContainsFunc(next.operands, needsColumn) {
@@ -212,6 +216,11 @@ func (g *generator) arrange(s *splitter) []*ir.Block {
 		}
 	}
 	return append(usual, rare...)
+}
+
+// hasCode is false for a Forget after which nothing reads a header.
+func (g *generator) hasCode(in *ir.Instr) bool {
+	return in.Kind != ir.Forget || len(g.blankSpans(g.facts.blank[in])) > 0
 }
 
 // isLengthCheck reports whether an instruction sends the packets that are too short to its first successor.
@@ -410,7 +419,11 @@ func (g *generator) end(b *ir.Block) {
 		g.deparse(in, g.labels[b.Succs[0].ID])
 		g.goTo(b.Succs[1])
 	case ir.Call:
-		g.wait(in.Data.(*call))
+		if how, sorts := in.Data.(*sorting); sorts {
+			g.sort(how)
+		} else {
+			g.wait(in.Data.(*call))
+		}
 	}
 }
 
@@ -480,7 +493,17 @@ func (g *generator) wait(c *call) {
 			g.Store(g.column(g.code.fixed.operand(k)), 8, g.value(x))
 		}
 	}
-	g.Update(lir.OrTo, g.inState(-8*(len(g.stage.calls)-c.index)), g.laneBit())
+	g.leave(g.waiting(c))
+}
+
+// waiting returns the address of the mask of the lanes that wait at a call.
+func (g *generator) waiting(c *call) lir.Address {
+	return g.inState(-8 * (len(g.stage.calls) - c.index))
+}
+
+// leave adds the packet to a mask, and goes on with the next packet.
+func (g *generator) leave(mask lir.Address) {
+	g.Update(lir.OrTo, mask, g.laneBit())
 	next := lir.Value{Op: lir.Next, At: g.inState(loopOffset)}
 	if owner := g.owners[g.block.ID]; owner != nil {
 		next.Label = g.loops[owner.index]

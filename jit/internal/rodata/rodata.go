@@ -19,6 +19,8 @@ const (
 
 // Pool is arrays that live for as long as it is reachable.
 type Pool struct {
+	Bytes int // in all the arrays
+
 	chunks [][]byte
 	free   []byte
 }
@@ -32,6 +34,7 @@ func Add[T uint8 | uint16 | uint32 | uint64](p *Pool, array []T) (address uint64
 		p.grow(size)
 	}
 	copy(p.free, bytes)
+	p.Bytes += size
 	address, p.free = lane.Address(&p.free[0]), p.free[size:]
 	return address
 }

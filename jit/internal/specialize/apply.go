@@ -93,6 +93,10 @@ func countMisses(b *ir.Block, known map[source]*records) {
 	}
 }
 
+// maxSortedTables bounds the tables of a stage whose choices are called erratic. Machine code sorts a batch
+// at such a choice, and in a longer pipeline that leaves too few packets on each path to pay.
+const maxSortedTables = 6
+
 // pruneActions sends the actions that no record names where a neighbour goes, which leaves the
 // fewest comparisons.
 func pruneActions(b *ir.Block, known map[source]*records) {
@@ -103,6 +107,7 @@ func pruneActions(b *ir.Block, known map[source]*records) {
 	if r == nil || mask != table.ActionMask {
 		return
 	}
+	b.End.Erratic = r.erratic && len(known) <= maxSortedTables
 	named := make([]bool, len(b.Succs))
 	for action := range r.actions {
 		named[min(action, uint64(len(named)-1))] = true

@@ -31,6 +31,7 @@ func fieldsOf(body []uint64) []uint64 {
 type records struct {
 	fields  []field
 	actions map[uint64]bool
+	erratic bool // see ir.Instr.Erratic
 	stride  int
 	address uint64
 }

@@ -51,6 +51,7 @@ func NewTable(spec *program.Table, s *table.Snapshot, data *rodata.Pool) *Table 
 		}
 		firsts[i] = seen[string(key)]
 	}
+	bytesBefore := data.Bytes
 	p := plan(rules, firsts, data)
 	if p.search == nil {
 		return nil
@@ -60,7 +61,21 @@ func NewTable(spec *program.Table, s *table.Snapshot, data *rodata.Pool) *Table 
 		byAnswer[answer] = list[i]
 	}
 	t.Method, t.search, t.records = p.method, p.search, newRecords(byAnswer, spec.Meter != nil, data)
+	t.records.erratic = data.Bytes-bytesBefore > firstCache || isMixed(list[:len(rules)])
 	return t
+}
+
+// firstCache is about the bytes that a lookup may read from without waiting for them.
+const firstCache = 64 << 10
+
+// isMixed reports whether no action has three quarters of the records.
+func isMixed(list [][]uint64) bool {
+	counts, most := map[uint64]int{}, 0
+	for _, record := range list {
+		counts[record[fieldAction]]++
+		most = max(most, counts[record[fieldAction]])
+	}
+	return 4*most < 3*len(list)
 }
 
 func (t *Table) recordsOf(outcomes []table.Outcome, members [][]uint64, data *rodata.Pool) (list [][]uint64) {

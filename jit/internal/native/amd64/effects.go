@@ -6,10 +6,11 @@ func (a *assembler) effect(v *lir.Value) {
 	switch v.Op {
 	case lir.Store:
 		a.storeValue(v)
-	case lir.AddTo:
-		a.update(opAdd, v)
+	case lir.Tally:
+		a.tally(v)
 	case lir.OrTo:
-		a.update(opOr, v)
+		r := a.inRegister(v.Args[0])
+		a.instr(8, opOr-toOperand, r, a.address(v.At))
 	case lir.Copy:
 		a.pickUp(v.Size, rdx, a.address(v.From))
 		a.putDown(v.Size, a.address(v.At), rdx)
@@ -93,13 +94,13 @@ func (a *assembler) storeValue(v *lir.Value) {
 	}
 }
 
-func (a *assembler) update(opcode int, v *lir.Value) {
-	if value := v.Args[0]; value.Op == lir.Const && fits32(value.K) {
-		a.withImmediate(8, opcode, a.address(v.At), value.K)
-		return
-	}
-	r := a.inRegister(v.Args[0])
-	a.instr(8, opcode-toOperand, r, a.address(v.At))
+// tally does both additions in a vector, which halves the stores.
+func (a *assembler) tally(v *lir.Value) {
+	a.vex(8, opVectorInsert, 0, onesVector, a.operand(v.Args[0]))
+	a.immediate(0, 1)
+	at := a.address(v.At)
+	a.vex(16, opVectorAdd, 0, 0, at)
+	a.putDown(16, at, 0)
 }
 
 // pickUp loads bytes into a scratch register or, if they are many, into the vector of the same number.
@@ -119,8 +120,11 @@ func (a *assembler) putDown(size int, to operand, r register) {
 	}
 }
 
-// zeroVector is cleared by Call, and nothing writes it.
-const zeroVector register = 15
+// Call sets these vectors, and nothing writes them.
+const (
+	onesVector register = 14 // 1 in each word
+	zeroVector register = 15
+)
 
 func (a *assembler) zero(v *lir.Value) {
 	if v.Size > 8 {

@@ -68,6 +68,7 @@ var (
 	opShlx, opSarx, opShrx      = vexOp{2, 1, 0xf7}, vexOp{2, 2, 0xf7}, vexOp{2, 3, 0xf7}
 	opPext, opRorx, opLowest    = vexOp{2, 2, 0xf5}, vexOp{3, 3, 0xf0}, vexOp{2, 0, 0xf3}
 	opBzhi                      = vexOp{2, 0, 0xf5}
+	opVectorInsert, opVectorAdd = vexOp{3, 1, 0x22}, vexOp{1, 1, 0xd4} // of words
 	opVectorLoad, opVectorStore = vexOp{1, 2, 0x6f}, vexOp{1, 2, 0x7f}
 )
 

@@ -79,6 +79,10 @@ func (a *assembler) foldable(v *lir.Value) *lir.Value {
 		if arg.Op == lir.Swap && arg.Size == v.Size && a.usage[arg.ID].uses == 1 && !a.usage[arg.Args[0].ID].folded {
 			return arg
 		}
+	case lir.Tally:
+		if arg := v.Args[0]; isLoad(arg) && arg.Size == 8 {
+			return arg
+		}
 	case lir.JumpIf, lir.Choose:
 		x, y := v.Args[0], v.Args[1]
 		switch {

@@ -67,7 +67,7 @@ func (f *Func) Store(at Address, size int, v *Value) {
 	f.Do(Value{Op: Store, At: at, Size: size, Args: []*Value{v}})
 }
 
-// Update is AddTo or OrTo.
+// Update is Tally or OrTo.
 func (f *Func) Update(op Op, at Address, v *Value) {
 	f.Do(Value{Op: op, At: at, Size: 8, Args: []*Value{v}})
 }

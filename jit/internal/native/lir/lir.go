@@ -44,7 +44,7 @@ const (
 
 	// These have effects, and no result.
 	Store    // Size bytes at At
-	AddTo    // the word at At
+	Tally    // adds its argument to the word at At, and 1 to the next
 	OrTo     // the word at At
 	Copy     // Size bytes, a power of two up to 32, From one place to At
 	Exchange // as Copy, both ways
