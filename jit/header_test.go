@@ -119,6 +119,34 @@ func stackOfFour(extracts int) *source {
 	return s
 }
 
+// The elements that fall off one end are made valid again, which shows where they went.
+func TestALargeStackShiftsAsTheReferenceDoes(t *testing.T) {
+	const size = 20
+	var frame []byte
+	for i := range 4 * size {
+		frame = append(frame, byte(i+1))
+	}
+	for _, op := range []string{"push", "pop"} {
+		for _, count := range []int64{0, 1, 3, 7, size, size + 1} {
+			s, ids := new(source), array{0}
+			s.declare("s0", array{"x", 24})
+			for i := 1; i < size; i++ {
+				s.instance(fmt.Sprint("s", i), "s0_t")
+				ids = append(ids, i)
+				s.parserOps = append(s.parserOps, extract("stack", "s"))
+			}
+			s.extra = object{"header_stacks": array{object{"name": "s", "id": 0, "header_type": "s0_t", "header_ids": ids}}}
+			s.do(op, operand("header_stack", "s"), number(count))
+			s.do("add_header_fast", header("s0"))
+			s.do("add_header_fast", header("s18"))
+			want := newPipe(t, s, jit.Options{Backend: jit.Closures, Skip: jit.Passes()}).run(frame)[0]
+			if got := newPipe(t, s, jit.Options{}).run(frame)[0]; len(want.data) == 0 || !bytes.Equal(got.data, want.data) {
+				t.Errorf("%s %d gives %x, want %x", op, count, got.data, want.data)
+			}
+		}
+	}
+}
+
 func TestStacksShift(t *testing.T) {
 	for _, c := range []struct {
 		op           string

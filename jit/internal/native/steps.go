@@ -20,7 +20,7 @@ func (x *machine) step(in *ir.Instr, args, outs []*lane.Column) backend.Step {
 	case ir.WriteVarbit:
 		each = x.writeVarbit(in, args[0], args[1:])
 	case ir.Shift:
-		each = x.shift(in.Data.(*ir.StackShift), args[0], args[1])
+		each = x.shift(in, args[0], args[1])
 	case ir.Deparse:
 		each = x.deparse(in.Data.(*program.Deparser), args[0], outs[0])
 	default:
@@ -84,41 +84,6 @@ func (x *machine) writeVarbit(in *ir.Instr, bytes *lane.Column, words []*lane.Co
 			binary.LittleEndian.PutUint32(x.row(i)[h.extra():], uint32(bytes[i]))
 			backend.WriteVarbit(h.Bytes(i), old, off, 8*bytes[i], words, i)
 		}
-	}
-}
-
-func (x *machine) shift(how *ir.StackShift, counts, nexts *lane.Column) func(uint8) {
-	var elements [][]*slot
-	for _, members := range backend.Elements(how.Stack) {
-		var slots []*slot
-		for _, h := range members {
-			slots = append(slots, x.code.row.slots[h])
-		}
-		elements = append(elements, slots)
-	}
-	var row []byte
-	exchange := func(a, b, n int) {
-		for k := range n {
-			row[a+k], row[b+k] = row[b+k], row[a+k]
-		}
-	}
-	swap := func(i, j int) {
-		for k, a := range elements[i] {
-			b := elements[j][k]
-			exchange(a.valid, b.valid, 1)
-			exchange(a.blank().at, b.blank().at, a.blank().size+a.maxExtra)
-		}
-	}
-	mark := func(i int, valid bool) {
-		s := elements[i][0]
-		row[s.valid] = 0
-		if valid {
-			row[s.valid] = byte(s.mark())
-		}
-	}
-	return func(i uint8) {
-		row = x.row(i)
-		backend.Shift(how, int(counts[i]), int(nexts[i]), swap, mark)
 	}
 }
 
