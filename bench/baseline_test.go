@@ -14,6 +14,7 @@ import (
 	"github.com/bmx-switch/bmx/bench/internal/workload"
 	"github.com/bmx-switch/bmx/ctl"
 	"github.com/bmx-switch/bmx/engine"
+	"github.com/bmx-switch/bmx/engine/psa"
 	"github.com/bmx-switch/bmx/engine/v1model"
 	"github.com/bmx-switch/bmx/internal/hash"
 	"github.com/bmx-switch/bmx/internal/program"
@@ -21,7 +22,7 @@ import (
 
 func newBench() *bench.Bench {
 	return &bench.Bench{
-		Engine: engine.Config{Architectures: []engine.Architecture{v1model.New(v1model.Config{})}},
+		Engine: engine.Config{Architectures: []engine.Architecture{psa.New(), v1model.New(v1model.Config{})}},
 		Load: func(sw *engine.Switch, name string, commands []byte) error {
 			api := ctl.New(sw, ctl.Config{})
 			defer api.Close()
