@@ -91,6 +91,8 @@ func (g *generator) willWrite(h *program.Header) {
 
 func (g *generator) store(in *ir.Instr) {
 	at, x := in.At, ir.Demand(in.Args[0], in.At.Width)
+	g.storeEdges[headerByte{at.Header, at.Off / 8}] = true
+	g.storeEdges[headerByte{at.Header, (at.Off + at.Width + 7) / 8}] = true
 	if isWholeBytes(at) {
 		g.storeBytes(at, x)
 		return
@@ -157,20 +159,43 @@ func (g *generator) paint(h *program.Header, p *ir.Pattern) {
 	}
 }
 
+// span sums bytes of a header where they lie. A load that overlaps only a part of a recent store waits
+// until that has reached the cache, so no load crosses the edge of one.
 func (g *generator) span(x *ir.Expr) *lir.Value {
 	sum := g.Const(0)
 	for i, mask := range x.Masks {
-		if mask == 0 {
-			continue
-		}
-		skip := bits.TrailingZeros64(mask) / 16 * 2 // whole pairs of bytes, which keeps their order
-		mask >>= 8 * skip
-		word := g.Load(g.address(x.At, x.At.Off/8+8*i+skip), chunkFor((bits.Len64(mask)+7)/8))
-		if sum.Is(0) {
-			sum = g.Mask(word, mask)
-		} else {
-			sum = g.Binary(lir.OnesAdd, sum, g.Mask(word, mask), all)
+		for mask != 0 {
+			skip := bits.TrailingZeros64(mask) / 8
+			offset := x.At.Off/8 + 8*i + skip
+			size := chunkFor((bits.Len64(mask)+7)/8 - skip)
+			for g.crossesStore(x.At.Header, offset, size) {
+				size /= 2
+			}
+			wanted := mask >> (8 * skip) & ir.LowBits(8*size)
+			piece := g.Mask(g.Load(g.address(x.At, offset), size), wanted)
+			piece = g.Field(piece, 8*(skip%2), all) // an odd byte keeps its half of a 16-bit word
+			if sum.Is(0) {
+				sum = piece
+			} else {
+				sum = g.Binary(lir.OnesAdd, sum, piece, all)
+			}
+			mask &^= wanted << (8 * skip)
 		}
 	}
 	return sum
+}
+
+// headerByte is a place between two bytes of a header.
+type headerByte struct {
+	header *program.Header
+	offset int
+}
+
+func (g *generator) crossesStore(h *program.Header, offset, size int) bool {
+	for inside := offset + 1; inside < offset+size; inside++ {
+		if g.storeEdges[headerByte{h, inside}] {
+			return true
+		}
+	}
+	return false
 }

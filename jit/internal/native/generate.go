@@ -43,6 +43,8 @@ type generator struct {
 	owners []*call            // by block: the one call that packets can have come from, or nil
 	loops  []lir.Label        // by call
 
+	storeEdges map[headerByte]bool // where the stage's stores so far start and end
+
 	// The block being written, and the one that will follow it in memory.
 	block, following *ir.Block
 	valid            headerSet
@@ -73,6 +75,7 @@ func (c *Code) compile(index int, u *ir.Unit, data *rodata.Pool) (*stage, error)
 		Func: lir.New(), code: c, stage: s, unit: u, live: u.Live(split.blocks), ways: waysInto(u, split.blocks),
 		facts:  findHeaderFacts(c.plan, u, split.blocks, &resumption{c.headers, c.plan.Unit.Stages[index]}),
 		marked: c.marked.Load(), homes: map[*ir.Var]lir.Address{}, tables: map[string]uint64{},
+		storeEdges: map[headerByte]bool{},
 	}
 	g.placeVars()
 	g.boundVars(split.blocks)

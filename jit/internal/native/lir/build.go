@@ -104,6 +104,8 @@ func (f *Func) Binary(op Op, a, b *Value, ones uint64) *Value {
 	switch {
 	case op == And && b.Op == Const && a.Ones&^b.K == 0, b.Is(0) && (op <= Sub || op == Or || op == Xor || op >= Shl && op != Pick):
 		return a
+	case op == Xor && b.Op == Const && a.Op == Xor && a.Args[1].Is(b.K):
+		return a.Args[0]
 	case op == OnesAdd && a.Op == OnesAdd && len(a.Args) < maxSummed:
 		return f.Do(Value{Op: op, Args: append(slices.Clip(a.Args), b), Ones: ones})
 	case op == And:
@@ -152,6 +154,9 @@ func (f *Func) simplest(c Condition) Condition {
 
 // Choose returns yes where a condition holds, and no elsewhere.
 func (f *Func) Choose(c Condition, yes, no *Value) *Value {
+	if c.Relation == Equal && c.A.Op == Const && c.B.Is(c.A.K) {
+		return yes
+	}
 	c = f.simplest(c)
 	return f.Do(Value{Op: Choose, Relation: c.Relation, Args: []*Value{c.A, c.B, yes, no}, Ones: yes.Ones | no.Ones})
 }
