@@ -18,6 +18,17 @@ func (r *Runtime) Round(m lane.Mask, keys []*lane.Column) lane.Mask {
 	}
 	const last = uint64(len(c.marks) - 1)
 	round := c.round
+	if len(keys) == 1 { // the usual case, and more than twice as fast without the inner loops
+		key := keys[0]
+		for _, i := range r.List(m) {
+			mark := &c.marks[key[i&lane.Last]&last]
+			if *mark == round {
+				m &^= 1 << (i & lane.Last)
+			}
+			*mark = round
+		}
+		return m
+	}
 	for _, i := range r.List(m) {
 		i &= lane.Last
 		for _, key := range keys {
