@@ -100,23 +100,43 @@ func (h *perfectHash) place(bucket []*rule) bool {
 	return false
 }
 
+// slotLayout says where a slot has its key's words and its answer. The answer shares a word with the key
+// if one has room at its top, because smaller slots miss the cache less often.
+type slotLayout struct {
+	words                   int
+	places                  []int // by word of the key
+	answerPlace, answerFrom int   // the word, and the lowest bit in it
+}
+
+func newSlotLayout(mask []uint64, answerBits int) slotLayout {
+	l := slotLayout{words: countWords(mask), answerPlace: countWords(mask)}
+	for w := range mask {
+		l.places = append(l.places, countWords(mask[:w]))
+		if mask[w] != 0 && bits.LeadingZeros64(mask[w]) >= answerBits {
+			l.answerPlace, l.answerFrom = l.places[w], 64-answerBits
+		}
+	}
+	l.words = max(l.words, l.answerPlace+1)
+	return l
+}
+
 // search keeps in each slot its answer and its key's words. A free slot answers with a miss.
 func (h *perfectHash) search(s *ruleSet, data *rodata.Pool) search {
-	mask := s.rules[0].Mask
-	stride := 1 + countWords(mask)
-	place := make([]int, len(mask)) // of each word in a slot
-	for w := range mask {
-		place[w] = countWords(mask[:w+1])
+	mask, greatest := s.rules[0].Mask, max(1, s.miss)
+	for _, r := range s.rules {
+		greatest = max(greatest, r.answer)
 	}
-	words := make([]uint64, stride*len(h.slots))
+	answerBits := bits.Len(uint(greatest))
+	l := newSlotLayout(mask, answerBits)
+	words := make([]uint64, l.words*len(h.slots))
 	for i, r := range h.slots {
-		slot := words[i*stride:]
-		slot[0] = uint64(s.miss)
+		slot, answer := words[i*l.words:], s.miss
 		for w := 0; r != nil && w < len(mask); w++ {
 			if mask[w] != 0 {
-				slot[0], slot[place[w]] = uint64(r.answer), r.Value[w]
+				slot[l.places[w]], answer = r.Value[w], r.answer
 			}
 		}
+		slot[l.answerPlace] |= uint64(answer) << l.answerFrom
 	}
 	address, displacement := rodata.Add(data, words), array(data, h.displacements)
 	return func(w *writer, whole []*ir.Expr) *ir.Expr {
@@ -130,10 +150,16 @@ func (h *perfectHash) search(s *ruleSet, data *rodata.Pool) search {
 		if h.bucketBits > 0 {
 			slot = ir.Binary(ir.Xor, slot, displacement(ir.BinaryK(ir.Shr, product, uint64(64-h.bucketBits))))
 		}
-		slot = w.let(ir.BinaryK(ir.Mul, slot, uint64(stride)))
-		answer := ir.NewFetch(address, 8, slot)
-		answer.Ones = ir.LowBits(32)
-		found := equals(key, mask, func(w int) *ir.Expr { return ir.NewFetch(address+8*uint64(place[w]), 8, slot) })
+		slot = w.let(ir.BinaryK(ir.Mul, slot, uint64(l.words)))
+		wordAt := func(place int) *ir.Expr { return ir.NewFetch(address+8*uint64(place), 8, slot) }
+		withAnswer := w.let(wordAt(l.answerPlace))
+		answer := ir.Slice(withAnswer, l.answerFrom, answerBits)
+		found := equals(key, mask, func(w int) *ir.Expr {
+			if l.places[w] == l.answerPlace {
+				return ir.Low(withAnswer, l.answerFrom)
+			}
+			return wordAt(l.places[w])
+		})
 		return ir.NewMux(found, answer, ir.NewConst(uint64(s.miss)))
 	}
 }
