@@ -21,7 +21,10 @@ type load struct {
 // that would be refused, and returns how many have run and the lines that are left.
 func (s *Session) ExecuteAdds(number int, lines, prompt string) (ran int, rest string) {
 	const name = "table_add"
-	l := &s.load
+	if s.load == nil {
+		s.load = new(load)
+	}
+	l := s.load
 	if l.skip > 0 || !strings.HasPrefix(lines, name+" ") {
 		l.skip = max(0, l.skip-1)
 		return 0, lines
@@ -54,7 +57,7 @@ func (s *Session) ExecuteAdds(number int, lines, prompt string) (ran int, rest s
 
 // readAhead fills the load from the first lines, for as long as they are good and name one table.
 func (s *Session) readAhead(c *Command, lines string) (first *table.Table, n int) {
-	l := &s.load
+	l := s.load
 	s.values = s.values[:0]
 	for line := range strings.Lines(lines) {
 		words := ctlwire.Split(l.words[n][:0], line)

@@ -43,7 +43,7 @@ type Session struct {
 	values  []byte
 	matches []program.Match
 	data    [][]byte
-	load    load
+	load    *load // made at the first ExecuteAdds, since it is large and most sessions run one command
 }
 
 // NewSession returns a session that writes text replies to out, and uses this process's files.
