@@ -15,7 +15,7 @@ const (
 	copyCost  = 0.1 // of each further copy of a rule, which crowds the cache
 
 	maxCollisions = 32  // more rules than this under one key may be left for a later tuple
-	sampleSize    = 512 // how many rules are looked at to choose a bit
+	sampleSize    = 128 // how many rules are looked at to choose a bit
 	maxTuples     = 256 // bounds the time that planning takes, for rules whose masks have nothing in common
 )
 
@@ -26,12 +26,17 @@ func (c *Classifier) takeRules(tuples ...*tuple) (rules []*ruleKey) {
 		nodes = c.nodesOf(t, nodes)
 		c.arena.Free(t.heads, 4*t.size())
 	}
-	c.sortWorstFirst(nodes)
-	for i, node := range nodes {
-		if i == 0 || c.rank(node) != c.rank(nodes[i-1]) {
-			rules = append(rules, c.keyOfNode(node))
+	var distinct []memory.Ref // a rule with ranges has many nodes, which need not be sorted
+	seen := map[uint64]bool{}
+	for _, node := range nodes {
+		if rank := c.rank(node); !seen[rank] {
+			seen[rank], distinct = true, append(distinct, node)
 		}
 		c.arena.Free(node, c.nodeSize())
+	}
+	c.sortWorstFirst(distinct)
+	for _, node := range distinct {
+		rules = append(rules, c.keyOfNode(node))
 	}
 	return rules
 }
