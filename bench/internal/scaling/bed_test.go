@@ -2,6 +2,7 @@ package scaling
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -177,16 +178,19 @@ func (b *bed) rate(n int) float64 {
 	return float64(b.received()-before) / time.Since(start).Seconds()
 }
 
+// roundsInScript lets commands share a session and its buffers, as those of one client do.
+const roundsInScript = 64
+
 // repeat runs commands over and over, until stop is called.
 func (b *bed) repeat(commands []string) (stop func() (rounds int)) {
 	var stopped atomic.Bool
 	done := make(chan int)
 	go func() {
 		rounds := 0
-		for ; !stopped.Load(); rounds++ {
-			for _, c := range commands {
-				must(b.Run(c))
-			}
+		replies := struct{ io.Writer }{io.Discard} // for Discard itself, no reply is made
+		script := strings.Repeat(strings.Join(commands, "\n")+"\n", roundsInScript)
+		for ; !stopped.Load(); rounds += roundsInScript {
+			must(0, b.RunScript("loop", strings.NewReader(script), replies))
 		}
 		done <- rounds
 	}()

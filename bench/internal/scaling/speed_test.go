@@ -15,13 +15,13 @@ func BenchmarkWorkers(b *testing.B) {
 }
 
 // BenchmarkController gives a worker's rate while commands run in a loop, over its rate alone. The
-// first case reads what no packet writes, so it shows what any work on the other CPU costs.
+// first case only skips comments, so it shows what any work on the other CPU costs.
 func BenchmarkController(b *testing.B) {
 	for _, c := range []struct {
 		name, workload string
 		commands       []string
 	}{
-		{"unrelated", "sketch", []string{"counter_read dropped 0"}},
+		{"nothing", "sketch", []string{"#"}},
 		{"register_read", "sketch", []string{"register_read row0"}},
 		{"register_read_cell", "sketch", []string{"register_read row0 7"}},
 		{"register_write", "sketch", []string{"register_write row0 7 0"}},

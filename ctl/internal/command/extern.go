@@ -68,7 +68,9 @@ func counterRead(s *Session, args []string) error {
 		return err
 	}
 	s.printf("%s[%d]= (%d bytes, %d packets)", args[0], index, count.Bytes, count.Packets)
-	s.result = object{"name": counter.Spec.Name, "index": index, "bytes": count.Bytes, "packets": count.Packets}
+	if s.wantsJSON() { // controllers poll this, and collecting garbage takes time from the workers
+		s.result = object{"name": counter.Spec.Name, "index": index, "bytes": count.Bytes, "packets": count.Packets}
+	}
 	return nil
 }
 

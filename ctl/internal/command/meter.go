@@ -69,9 +69,14 @@ func meterGetRates(s *Session, args []string) error {
 	if len(rates) != meter.Spec.Rates {
 		s.printf("WARNING: expected %d rates but only received %d", meter.Spec.Rates, len(rates))
 	}
-	views := make([]object, len(rates))
 	for i, rate := range rates {
 		s.printf("%d: info rate = %s, burst size = %d", i, pythonFloat(rate.PerMicrosecond), rate.Burst)
+	}
+	if !s.wantsJSON() { // as in counterRead
+		return nil
+	}
+	views := make([]object, len(rates))
+	for i, rate := range rates {
 		views[i] = object{"per_microsecond": rate.PerMicrosecond, "burst": rate.Burst}
 	}
 	s.result = object{"name": meter.Spec.Name, "index": index, "rates": views}
