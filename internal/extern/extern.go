@@ -13,8 +13,8 @@ import (
 
 // What the control side's work costs a worker, for rcu.Domain.Pace.
 const (
-	taskCost = 400 * time.Nanosecond // fetching a task and its arguments from another core
-	wordCost = 2 * time.Nanosecond   // each word that a task reads or writes
+	taskCost = 600 * time.Nanosecond // fetching a task and its arguments from another core
+	wordCost = 3 * time.Nanosecond   // each word that a task reads or writes
 	lineCost = 80 * time.Nanosecond  // getting back a cache line that the control side has read
 )
 

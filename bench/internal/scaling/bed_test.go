@@ -178,25 +178,30 @@ func (b *bed) rate(n int) float64 {
 	return float64(b.received()-before) / time.Since(start).Seconds()
 }
 
-// roundsInScript lets commands share a session and its buffers, as those of one client do.
-const roundsInScript = 64
+// loop is a script that repeats some lines until it is stopped.
+type loop struct {
+	lines   string
+	rounds  int
+	stopped atomic.Bool
+}
 
-// repeat runs commands over and over, until stop is called.
+func (l *loop) Read(p []byte) (int, error) {
+	if l.stopped.Load() {
+		return 0, io.EOF
+	}
+	l.rounds++
+	return copy(p, l.lines), nil
+}
+
+// repeat runs commands over and over in one session, as a client does, until stop is called.
 func (b *bed) repeat(commands []string) (stop func() (rounds int)) {
-	var stopped atomic.Bool
-	done := make(chan int)
-	go func() {
-		rounds := 0
-		replies := struct{ io.Writer }{io.Discard} // for Discard itself, no reply is made
-		script := strings.Repeat(strings.Join(commands, "\n")+"\n", roundsInScript)
-		for ; !stopped.Load(); rounds += roundsInScript {
-			must(0, b.RunScript("loop", strings.NewReader(script), replies))
-		}
-		done <- rounds
-	}()
+	script, done := &loop{lines: strings.Join(commands, "\n") + "\n"}, make(chan error)
+	replies := struct{ io.Writer }{io.Discard} // for Discard itself, no reply is made
+	go func() { done <- b.RunScript("loop", script, replies) }()
 	return func() int {
-		stopped.Store(true)
-		return <-done
+		script.stopped.Store(true)
+		must(0, <-done)
+		return script.rounds
 	}
 }
 
