@@ -121,9 +121,13 @@ func (l *loader) read(root value) {
 	l.readErrors(root.get("errors"))
 
 	l.readHeaderTypes(root.get("header_types"))
-	l.readHeaders(root.get("headers"))
+	l.readUnionTypes(root.get("header_union_types"))
+	misfiled := l.readHeaders(root.get("headers"))
 	l.readHeaderStacks(root.get("header_stacks"))
-	l.readUnions(root.get("header_union_types"), root.get("header_unions"))
+	l.readUnions(root.get("header_unions"))
+	for _, v := range misfiled {
+		l.addUnion(v)
+	}
 	l.readUnionStacks(root.get("header_union_stacks"))
 	l.readAliases(root.get("field_aliases"))
 	if l.isPSA() {

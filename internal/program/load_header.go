@@ -6,6 +6,7 @@ import "slices"
 type unionType struct {
 	Object
 	members map[string]int
+	names   []string
 	types   []*HeaderType
 }
 
@@ -62,13 +63,20 @@ func (l *loader) readVarbit(t *HeaderType, v value) {
 	}
 }
 
-func (l *loader) readHeaders(list value) {
+// readHeaders returns the entries that are really unions. p4c takes a struct of nothing but unions for
+// metadata, and lists each union as a header of the union's type.
+func (l *loader) readHeaders(list value) (unions []value) {
 	for _, v := range list.items() {
+		if name := v.get("header_type").text(); l.headerTypes.byName[name] == nil && l.unionTypes.byName[name] != nil {
+			unions = append(unions, v)
+			continue
+		}
 		h := &Header{Type: l.headerTypes.named(v.get("header_type")), Metadata: v.get("metadata").truthOr(false)}
 		h.Object = l.headers.add(v, h)
 		l.admitHeader(v, h)
 	}
 	l.headerByName = l.headers.byName
+	return unions
 }
 
 // addHeader declares a header that the JSON needs at v and does not list.
@@ -135,15 +143,32 @@ func elements[T comparable](ids value, from *catalog[T]) []T {
 	return list
 }
 
-func (l *loader) readUnions(types, list value) {
+func (l *loader) readUnionTypes(types value) {
 	for _, v := range types.items() {
 		t := &unionType{members: map[string]int{}}
 		t.Object = l.unionTypes.add(v, t)
 		for i, member := range v.get("headers").items() {
 			t.members[member.at(0).text()] = i
+			t.names = append(t.names, member.at(0).text())
 			t.types = append(t.types, l.headerTypes.named(member.at(1)))
 		}
 	}
+}
+
+// addUnion declares a union that the JSON lists as a header, and its members.
+func (l *loader) addUnion(v value) {
+	name, t := v.get("name").text(), l.unionTypes.named(v.get("header_type"))
+	u := &Union{Object: l.unions.implied(Object{Name: name, Place: v.place()})}
+	l.unions.enter(v, u.Object, u)
+	for i, member := range t.names {
+		h := l.addHeader(v, name+"."+member, t.types[i], false)
+		h.Union, u.Members = u, append(u.Members, h)
+	}
+	l.typeOfUnion[u] = t
+	l.Unions = append(l.Unions, u)
+}
+
+func (l *loader) readUnions(list value) {
 	for _, v := range list.items() {
 		u := &Union{}
 		u.Object = l.unions.add(v, u)
