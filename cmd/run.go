@@ -43,7 +43,8 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	}
 	var release func()
 	c.Context, release = untilSignal(c.Context)
-	defer release()
+	// A second signal ends the process at once. A first does not, even while the switch leaves by itself.
+	context.AfterFunc(c.Context, release)
 	tellParent := background.Child()
 	if c.Bool("background") && tellParent == nil {
 		return startInBackground(c.Context)
@@ -76,7 +77,6 @@ func (env *environment) runSwitch(c *cli.Context, standsFor string) error {
 	debug.FreeOSMemory() // an idle switch would keep the garbage of loading for minutes
 
 	<-c.Done()
-	release() // so that a second signal ends the process at once
 	ports := r.sw.Ports()
 	err = r.close()
 	printTotals(c, r.sw.Totals(), ports)
