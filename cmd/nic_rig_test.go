@@ -103,6 +103,9 @@ func (r *nicRig) run(t *testing.T, flags string, nics ...string) *nicSwitch {
 		if t.Failed() {
 			drops, _ := r.Run("bmxctl ports; bmxctl drops")
 			t.Logf("bmx said:\n%s\n%s", s.Output(), drops)
+			for _, nic := range nics {
+				t.Logf("the host on %s received %d", nic, s.hostReceived(nic)-s.before[nic])
+			}
 		}
 		if s.Signal(syscall.SIGTERM) == nil {
 			_, _ = s.Wait() // only a test that cares calls stop

@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"bytes"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -29,6 +28,7 @@ func (h *Host) Ping(ctx context.Context, to netip.Addr, size int) (time.Duration
 
 	const headerSize = 8
 	echo, got := make([]byte, headerSize+size), make([]byte, headerSize+size+100)
+	sentAt := map[string]time.Time{} // an answer may come after the next request
 	for ctx.Err() == nil {
 		_, _ = rand.Read(echo)
 		copy(echo, []byte{request, 0, 0, 0})
@@ -36,6 +36,7 @@ func (h *Host) Ping(ctx context.Context, to netip.Addr, size int) (time.Duration
 			binary.BigEndian.PutUint16(echo[2:], Checksum(echo))
 		}
 		sent := time.Now()
+		sentAt[string(echo[4:])] = sent
 		_ = conn.SetDeadline(sent.Add(resendAfter))
 		_, _ = conn.WriteTo(echo, &net.IPAddr{IP: to.AsSlice()}) // a link that is down may come back
 		for {
@@ -43,8 +44,8 @@ func (h *Host) Ping(ctx context.Context, to netip.Addr, size int) (time.Duration
 			if err != nil {
 				break
 			}
-			if n == len(echo) && got[0] == reply && bytes.Equal(got[4:n], echo[4:]) {
-				return time.Since(sent), nil
+			if asked, ours := sentAt[string(got[4:max(4, n)])]; ours && got[0] == reply {
+				return time.Since(asked), nil
 			}
 		}
 	}
