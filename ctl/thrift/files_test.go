@@ -18,7 +18,8 @@ import (
 	"github.com/bmx-switch/bmx/engine"
 )
 
-const nobody = 65534
+// anotherUser is not the one who runs the tests, who may well be nobody.
+var anotherUser = os.Geteuid() + 1
 
 // recording serves a switch that has a folder for other users' files, unless that is empty.
 func recording(t *testing.T, folder string) (s served, log chan string) {
@@ -63,7 +64,7 @@ func TestTheSwitchsUserRecordsAnywhereInPrivate(t *testing.T) {
 
 func TestWithoutAFolderAnotherUserGetsPortsAndNoFiles(t *testing.T) {
 	s, log := recording(t, "")
-	c, path := standardOn(s.dialAs(t, nobody)), filepath.Join(t.TempDir(), "port.pcap")
+	c, path := standardOn(s.dialAs(t, anotherUser)), filepath.Join(t.TempDir(), "port.pcap")
 	if c.BmDevMgrAddPort(t.Context(), "a", 1, path) == nil || !strings.Contains(<-log, "--client-files") {
 		t.Error("a capture was not refused with its remedy")
 	}
@@ -73,7 +74,7 @@ func TestWithoutAFolderAnotherUserGetsPortsAndNoFiles(t *testing.T) {
 	check(c.BmDevMgrAddPort(t.Context(), "a", 1, ""))
 
 	// bmxctl's protocol is served on the same port.
-	conn := s.dialAs(t, nobody)
+	conn := s.dialAs(t, anotherUser)
 	must(conn.Write([]byte(ctlwire.Greeting)))
 	wire := ctlwire.NewConn(conn)
 	check(wire.Write(ctlwire.KindLines, []byte("port_add b 2 "+path+"\n")))
@@ -96,7 +97,7 @@ func TestAnotherUserRecordsOnlyInsideTheFolder(t *testing.T) {
 	check(os.Symlink(filepath.Join(outside, "new"), filepath.Join(folder, "dangling")))
 	check(os.Link(empty, filepath.Join(folder, "hard-link")))
 	s, _ := recording(t, folder)
-	c := standardOn(s.dialAs(t, nobody))
+	c := standardOn(s.dialAs(t, anotherUser))
 	for _, path := range []string{
 		empty, outside + "/new", "../" + filepath.Base(outside) + "/new", folder + "/../new", folder + "-beside",
 		"folder-link/new", folder + "/folder-link/empty", "file-link", "dangling", "hard-link",
@@ -112,7 +113,7 @@ func TestAnotherUserRecordsOnlyInsideTheFolder(t *testing.T) {
 	check(c.BmDevMgrAddPort(t.Context(), "b", 2, filepath.Join(folder, "absolute.pcap")))
 	for _, name := range []string{"relative.pcap", "absolute.pcap"} {
 		info := must(os.Stat(filepath.Join(folder, name)))
-		if uid := info.Sys().(*syscall.Stat_t).Uid; uid != nobody || info.Mode() != 0o600 {
+		if uid := info.Sys().(*syscall.Stat_t).Uid; int(uid) != anotherUser || info.Mode() != 0o600 {
 			t.Errorf("%s is user %d's, with the mode %v", name, uid, info.Mode())
 		}
 	}
