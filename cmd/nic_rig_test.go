@@ -60,7 +60,7 @@ func bootNICs(t *testing.T, kernel guest.Kernel, nics ...guest.NIC) *nicRig {
 		must(t, err)
 	}
 	r.Guest = guest.Boot(t, l, guest.Config{
-		Kernel: kernel, NICs: nics, Programs: guest.Switch, Megabytes: 1536,
+		Kernel: kernel, NICs: nics, Programs: guest.Switch,
 		Files: map[string]string{"bridge.json": "testdata/nic/bridge.json", "bin/bmx.test": orPanic(os.Executable())},
 	})
 	// With static neighbours the hosts send nothing but what a test asks for.

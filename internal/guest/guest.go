@@ -33,13 +33,12 @@ var Switch = []string{module + "/cmd/bmx", module + "/cmd/bmxctl"}
 
 // Config describes a guest.
 type Config struct {
-	Kernel    Kernel // NewKernel if empty
-	CPUs      int    // 0 means 2
-	Megabytes int    // 0 means 1024
-	NICs      []NIC
-	Programs  []string          // Go packages to build into /bin
-	Files     map[string]string // by their path in the guest, files of this machine
-	Modules   []string          // to load, beside the NICs' drivers
+	Kernel   Kernel // NewKernel if empty
+	CPUs     int    // 0 means 2
+	NICs     []NIC
+	Programs []string          // Go packages to build into /bin
+	Files    map[string]string // by their path in the guest, files of this machine
+	Modules  []string          // to load, beside the NICs' drivers
 }
 
 // Guest is a running guest. Any goroutine may use it.
@@ -143,13 +142,16 @@ func (g *Guest) command(folder string, c Config) (*exec.Cmd, error) {
 	// The watchdogs are off because they take a busy host for a stuck guest.
 	const parameters = "console=ttyS0 rdinit=/bin/init panic=-1 mitigations=off cryptomgr.notests " +
 		"nowatchdog no_timer_check tsc=reliable rcupdate.rcu_cpu_stall_suppress=1 ipv6.disable_ipv6=1"
+	// As a module, virtio_net gives the device a wrong physical address for the zeros that start each
+	// zero-copy packet, and packets are lost once that page is used. This puts it where nothing writes.
+	const zerosForVirtio = " nokaslr memmap=64M$1G"
 	in := func(path string) string { return filepath.Join(tools, path) }
 	return exec.Command(in(libraries+"/"+loader), "--library-path", in(libraries), in("usr/bin/qemu-system-x86_64"),
 		"-L", in("usr/share/qemu"), "-L", in("usr/share/seabios"),
 		"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
 		"-accel", "tcg,thread=multi,tb-size=256", "-M", "q35,sata=off,smbus=off,i8042=off", "-cpu", "Nehalem",
-		"-smp", fmt.Sprint(cmp.Or(c.CPUs, 2)), "-m", fmt.Sprint(cmp.Or(c.Megabytes, 1024)),
-		"-kernel", vmlinuz, "-initrd", initramfs, "-append", parameters, "-serial", "file:"+g.console,
+		"-smp", fmt.Sprint(cmp.Or(c.CPUs, 2)), "-m", "1536",
+		"-kernel", vmlinuz, "-initrd", initramfs, "-append", parameters+zerosForVirtio, "-serial", "file:"+g.console,
 		"-device", "virtio-serial-pci", "-device", "virtserialport,chardev=agent", "-mon", "chardev=monitor,mode=control",
 	), nil
 }
