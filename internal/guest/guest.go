@@ -108,6 +108,7 @@ func (g *Guest) start(t testing.TB, l *lab.Lab, c Config) error {
 		return err
 	}
 	t.Cleanup(func() {
+		g.flushConsole()
 		_ = qemu.Process.Kill() // it may have ended
 		_ = qemu.Wait()
 		if err := g.KernelFault(); err != nil {
@@ -200,6 +201,20 @@ func (g *Guest) AwaitCarrier(t testing.TB, nics ...string) {
 func (g *Guest) Console() string {
 	text, _ := os.ReadFile(g.console) // there is none if QEMU did not start
 	return string(text)
+}
+
+// flushConsole waits until the console has all that the kernel has logged, which it prints in the background.
+func (g *Guest) flushConsole() {
+	const mark = "the test has ended"
+	if g.KernelFault() != nil {
+		return
+	}
+	if _, err := g.Run("echo '<3>" + mark + "' > /dev/kmsg"); err != nil {
+		return
+	}
+	for end := time.Now().Add(Patience); !strings.Contains(g.Console(), mark) && time.Now().Before(end); {
+		time.Sleep(10 * time.Millisecond)
+	}
 }
 
 var kernelFault = regexp.MustCompile(`WARNING:|BUG:|Oops|Call Trace:|Kernel panic|general protection|NETDEV WATCHDOG|Unit Hang`)
