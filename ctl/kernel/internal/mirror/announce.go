@@ -41,6 +41,10 @@ func (m *Mirror) Apply(announcements []byte, stale *Stale) {
 	}
 }
 
+// expiryMargin is how long after a route's end it is read again. Linux rounds a lifetime down to
+// 10 ms, and one that rounds to 0, on either side of the end, reads as a route that never expires.
+const expiryMargin = 100 * time.Millisecond
+
 // readRoute returns the family of a route that matters, which is then in m.route.
 func (m *Mirror) readRoute(message rtnl.Message) *family {
 	r := &m.route
@@ -53,7 +57,7 @@ func (m *Mirror) readRoute(message rtnl.Message) *family {
 	}
 	// Linux stops using a route when it expires, and announces that only later.
 	if r.Expires > 0 && message.Type == unix.RTM_NEWROUTE {
-		if at := time.Now().Add(r.Expires); m.expiry.IsZero() || at.Before(m.expiry) {
+		if at := time.Now().Add(r.Expires + expiryMargin); m.expiry.IsZero() || at.Before(m.expiry) {
 			m.expiry = at
 		}
 	}
