@@ -15,21 +15,22 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
 func setMTU(t *testing.T, n *lab.Namespace, name string, mtu int) {
 	link, err := n.Link(name)
-	check(t, err)
-	check(t, n.Netlink.LinkSetMTU(link, mtu))
+	porttest.Check(t, err)
+	porttest.Check(t, n.Netlink.LinkSetMTU(link, mtu))
 }
 
 // ethtool makes a request whose structure is all words.
 func ethtool(t *testing.T, n *lab.Namespace, name string, words ...uint32) []uint32 {
 	t.Helper()
-	check(t, n.Do(func() error {
+	porttest.Check(t, n.Do(func() error {
 		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-		check(t, err)
+		porttest.Check(t, err)
 		defer unix.Close(fd)
 		request := struct {
 			name [unix.IFNAMSIZ]byte
@@ -55,7 +56,7 @@ func TestALinkFailsAndReturnsWhileOthersGoOn(t *testing.T) {
 		h := addHosts(t, l, 4, lab.Wire{})
 		w := startWire(t, l, 4, 2, o)
 		talker, err := h[1].Raw(lab.HostInterface)
-		check(t, err)
+		porttest.Check(t, err)
 		defer talker.Close()
 		// The UMEM was registered through p0, so this also shows that it outlives that socket.
 		for i, fault := range []struct {
@@ -68,19 +69,19 @@ func TestALinkFailsAndReturnsWhileOthersGoOn(t *testing.T) {
 			{"deleted again", func() error { return l.Switch.Delete("p0") }, h[0].Plug},
 		} {
 			ping(t, h[0], h[1])
-			check(t, fault.fail())
-			eventually(t, fault.name+" is reported", func() bool { return w.said("0 up=false") == i+1 && !w.ports[0].Info().Up })
+			porttest.Check(t, fault.fail())
+			porttest.Eventually(t, fault.name+" is reported", func() bool { return w.said("0 up=false") == i+1 && !w.ports[0].Info().Up })
 			before := w.dropped[drop.LinkDown].Load()
-			check(t, talker.Send(frame(60, 0)))
-			eventually(t, fault.name+" costs a counted drop", func() bool { return w.dropped[drop.LinkDown].Load() > before })
+			porttest.Check(t, talker.Send(frame(60, 0)))
+			porttest.Eventually(t, fault.name+" costs a counted drop", func() bool { return w.dropped[drop.LinkDown].Load() > before })
 			ping(t, h[2], h[3])
-			eventually(t, "the workers sleep with the link "+fault.name, func() bool {
+			porttest.Eventually(t, "the workers sleep with the link "+fault.name, func() bool {
 				before := w.sleeps.Load()
 				<-time.After(10 * time.Millisecond)
 				return w.sleeps.Load() == before
 			})
-			check(t, fault.mend())
-			eventually(t, "the return is reported", func() bool { return w.said("0 up=true") == i+1 })
+			porttest.Check(t, fault.mend())
+			porttest.Eventually(t, "the return is reported", func() bool { return w.said("0 up=true") == i+1 })
 		}
 		ping(t, h[0], h[1])
 		if got := w.ports[0].Info().Mode; got != mode {
@@ -93,12 +94,12 @@ func TestAPortStartsOnALinkThatIsDown(t *testing.T) {
 	eachMode(t, func(t *testing.T, _ string, o xdp.Options) {
 		l := lab.ForTest(t)
 		h := addHosts(t, l, 2, lab.Wire{})
-		check(t, l.Switch.SetUp("p0", false))
+		porttest.Check(t, l.Switch.SetUp("p0", false))
 		w := startWire(t, l, 2, 1, o)
 		if w.said("ip link set p0 up") != 1 {
 			t.Error("the log does not say what to do")
 		}
-		check(t, l.Switch.SetUp("p0", true))
+		porttest.Check(t, l.Switch.SetUp("p0", true))
 		ping(t, h[0], h[1])
 	})
 }
@@ -112,8 +113,8 @@ func TestAPortFollowsItsMTU(t *testing.T) {
 			setMTU(t, l.Switch, h.Port, 9000)
 			setMTU(t, h.Namespace, lab.HostInterface, 9000)
 		}
-		_, err := hosts[0].Ping(patience(t), hosts[1].Addr(), 8972)
-		check(t, err)
+		_, err := hosts[0].Ping(porttest.Patience(t), hosts[1].Addr(), 8972)
+		porttest.Check(t, err)
 	})
 }
 
@@ -128,10 +129,10 @@ func TestAPortFollowsItsQueues(t *testing.T) {
 
 	setQueues(t, l.Switch, "p0", 4, 2)
 	setQueues(t, h[0].Namespace, lab.HostInterface, 4, 4)
-	eventually(t, "every queue has a socket", func() bool { return w.ports[0].Info().Queues == 4 })
+	porttest.Eventually(t, "every queue has a socket", func() bool { return w.ports[0].Info().Queues == 4 })
 	for range 32 { // each flow picks its own queue
-		check(t, h[0].UDP(patience(t), h[1], h[1].Addr(), 100))
-		check(t, h[1].UDP(patience(t), h[0], h[0].Addr(), 100))
+		porttest.Check(t, h[0].UDP(porttest.Patience(t), h[1], h[1].Addr(), 100))
+		porttest.Check(t, h[1].UDP(porttest.Patience(t), h[0], h[0].Addr(), 100))
 	}
 }
 
@@ -139,7 +140,7 @@ func TestAShapedPortGoesThroughItsQdisc(t *testing.T) {
 	t.Parallel()
 	l := lab.ForTest(t)
 	h := addHosts(t, l, 2, lab.Wire{})
-	check(t, l.Switch.Shape("p1", 100e6))
+	porttest.Check(t, l.Switch.Shape("p1", 100e6))
 	w := startWire(t, l, 2, 1, xdpIfItCan)
 	modeIs := func(port int, want string) func() bool {
 		return func() bool { return w.ports[port].Info().Mode == want }
@@ -148,32 +149,32 @@ func TestAShapedPortGoesThroughItsQdisc(t *testing.T) {
 		t.Fatal("want AF_PACKET on p1 alone, and one line that says why")
 	}
 	const size = 1 << 20
-	_, err := h[0].TCP(patience(t), h[1], h[1].Addr(), size)
-	check(t, err)
+	_, err := h[0].TCP(porttest.Patience(t), h[1], h[1].Addr(), size)
+	porttest.Check(t, err)
 	p1, err := l.Switch.Link("p1")
-	check(t, err)
+	porttest.Check(t, err)
 	qdiscs, err := l.Switch.Netlink.QdiscList(p1)
-	check(t, err)
+	porttest.Check(t, err)
 	if passed := qdiscs[0].Attrs().Statistics.Basic.Bytes; passed < size {
 		t.Errorf("only %d bytes passed the qdisc", passed)
 	}
 
-	check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
-	check(t, l.Switch.Shape("p0", 100e6))
-	eventually(t, "the port without a qdisc uses AF_XDP", modeIs(1, "af_xdp native copy"))
-	eventually(t, "the port with one does not", modeIs(0, "af_packet"))
+	porttest.Check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
+	porttest.Check(t, l.Switch.Shape("p0", 100e6))
+	porttest.Eventually(t, "the port without a qdisc uses AF_XDP", modeIs(1, "af_xdp native copy"))
+	porttest.Eventually(t, "the port with one does not", modeIs(0, "af_packet"))
 	ping(t, h[0], h[1])
 }
 
 // occupy attaches an XDP program that passes every packet.
 func occupy(t *testing.T, n *lab.Namespace, name string) link.Link {
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.XDP, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, 2), asm.Return()}})
-	check(t, err)
+	porttest.Check(t, err)
 	defer program.Close()
 	var attached link.Link
-	check(t, n.Do(func() error {
+	porttest.Check(t, n.Do(func() error {
 		iface, err := netlink.LinkByName(name)
-		check(t, err)
+		porttest.Check(t, err)
 		attached, err = link.AttachXDP(link.XDPOptions{Program: program, Interface: iface.Attrs().Index})
 		return err
 	}))
@@ -190,11 +191,11 @@ func TestAnotherXDPProgramIsLeftInPlace(t *testing.T) {
 	if w.ports[0].Info().Mode != "af_packet" || w.said("p0: ") != 1 || w.said("XDP program already") != 1 {
 		t.Fatal("want AF_PACKET on p0, and one line that says why")
 	}
-	_, err := h[0].TCP(patience(t), h[1], h[1].Addr(), 1<<20)
-	check(t, err)
+	_, err := h[0].TCP(porttest.Patience(t), h[1], h[1].Addr(), 1<<20)
+	porttest.Check(t, err)
 
-	check(t, other.Close())
-	eventually(t, "the port takes the program's place", func() bool { return w.ports[0].Info().Mode == "af_xdp native copy" })
+	porttest.Check(t, other.Close())
+	porttest.Eventually(t, "the port takes the program's place", func() bool { return w.ports[0].Info().Mode == "af_xdp native copy" })
 	ping(t, h[0], h[1])
 }
 
@@ -203,7 +204,7 @@ func TestSocketsAreReplacedUnderTrafficAndNoFrameIsLost(t *testing.T) {
 	l := lab.ForTest(t)
 	_, raw := addSilentHosts(t, l, lab.Wire{MTU: 9000, Queues: 2})
 	w := startWire(t, l, 2, 3, xdpIfItCan)
-	ctx, stop := context.WithCancel(patience(t))
+	ctx, stop := context.WithCancel(porttest.Patience(t))
 	var senders sync.WaitGroup
 	defer senders.Wait()
 	defer stop()
@@ -217,18 +218,18 @@ func TestSocketsAreReplacedUnderTrafficAndNoFrameIsLost(t *testing.T) {
 		})
 	}
 	flowsAs := func(mode string) {
-		eventually(t, "the port is "+mode, func() bool { return w.ports[0].Info().Mode == mode })
+		porttest.Eventually(t, "the port is "+mode, func() bool { return w.ports[0].Info().Mode == mode })
 		before := w.received.Load()
-		eventually(t, "packets flow", func() bool { return w.received.Load() > before+200 })
+		porttest.Eventually(t, "packets flow", func() bool { return w.received.Load() > before+200 })
 	}
 	p0, err := l.Switch.Link("p0")
-	check(t, err)
+	porttest.Check(t, err)
 	for range 4 {
-		check(t, l.Switch.Shape("p0", 10e6))
+		porttest.Check(t, l.Switch.Shape("p0", 10e6))
 		flowsAs("af_packet")
 		qdiscs, err := l.Switch.Netlink.QdiscList(p0)
-		check(t, err)
-		check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
+		porttest.Check(t, err)
+		porttest.Check(t, l.Switch.Netlink.QdiscDel(qdiscs[0]))
 		flowsAs("af_xdp native copy")
 	}
 	w.stop(t)

@@ -9,6 +9,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -23,26 +24,26 @@ type echo struct {
 
 func startEcho(t *testing.T, port *xdp.Port, file *os.File, workers int, noFrames bool) *echo {
 	pool, err := packet.NewPool(packet.Config{Small: 12000, Large: 128, Shared: true, File: file})
-	check(t, err)
+	porttest.Check(t, err)
 	e := &echo{t: t, port: port, pool: pool, cache: pool.NewCache()}
 	e.ends, err = port.Attach(packet.Attachment{Pool: pool, Workers: workers, NoFrames: noFrames, Wake: func(int) {}, Synchronize: func() {}})
-	check(t, err)
+	porttest.Check(t, err)
 	return e
 }
 
 func (e *echo) close() {
-	check(e.t, e.port.Close())
+	porttest.Check(e.t, e.port.Close())
 	e.cache.Flush()
 	if small, large := e.pool.Spare(); small+large != e.pool.Frames() {
 		e.t.Errorf("%d of %d frames are home", small+large, e.pool.Frames())
 	}
-	check(e.t, e.pool.Close())
+	porttest.Check(e.t, e.pool.Close())
 }
 
 // turn echoes n packets, and leaves the last ones on the transmit ring.
 func (e *echo) turn(n int) {
 	var batch [16]packet.Packet
-	for ctx := patience(e.t); n > 0; check(e.t, ctx.Err()) {
+	for ctx := porttest.Patience(e.t); n > 0; porttest.Check(e.t, ctx.Err()) {
 		e.service()
 		for _, end := range e.ends {
 			got := end.Receive(e.cache, batch[:min(n, len(batch), end.Room(e.cache))])
@@ -62,20 +63,20 @@ func (e *echo) service() {
 func (e *echo) successor(l *lab.Lab, workers int) *echo {
 	dup := func(fd int) int {
 		copied, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
-		check(e.t, err)
+		porttest.Check(e.t, err)
 		return copied
 	}
 	parcel, err := e.port.Offer()
-	check(e.t, err)
+	porttest.Check(e.t, err)
 	for i, fd := range parcel.FDs {
 		parcel.FDs[i] = dup(fd)
 	}
 	var port *xdp.Port
-	check(e.t, l.Switch.Do(func() error { port, err = xdp.Inherit(parcel, xdp.Options{}); return err }))
+	porttest.Check(e.t, l.Switch.Do(func() error { port, err = xdp.Inherit(parcel, xdp.Options{}); return err }))
 	next := startEcho(e.t, port, os.NewFile(uintptr(dup(int(e.pool.Share().Fd()))), "frames"), workers, false)
 	position, err := e.port.Suspend()
-	check(e.t, err)
-	check(e.t, port.Resume(position))
+	porttest.Check(e.t, err)
+	porttest.Check(e.t, port.Resume(position))
 	return next
 }
 
@@ -86,7 +87,7 @@ func TestAPortPassesToASuccessorWithItsPacketsAndItsProgram(t *testing.T) {
 			_, raw := addSilentHosts(t, l, lab.Wire{Queues: 2})
 			program := func() uint32 {
 				link, err := l.Switch.Link("p0")
-				check(t, err)
+				porttest.Check(t, err)
 				return link.Attrs().Xdp.ProgId
 			}
 			sent := map[string]bool{}
@@ -94,13 +95,13 @@ func TestAPortPassesToASuccessorWithItsPacketsAndItsProgram(t *testing.T) {
 				for i := range n {
 					f := frame(100+i, len(sent))
 					sent[string(f)] = true
-					check(t, raw[0].Send(f))
+					porttest.Check(t, raw[0].Send(f))
 				}
 			}
 			expectAll := func(e *echo) {
 				e.service()
 				for len(sent) > 0 {
-					got, err := raw[0].Receive(patience(t))
+					got, err := raw[0].Receive(porttest.Patience(t))
 					if err != nil || !sent[string(got)] {
 						t.Fatalf("with %d frames to come, got %.32x, %v", len(sent), got, err)
 					}
@@ -108,7 +109,7 @@ func TestAPortPassesToASuccessorWithItsPacketsAndItsProgram(t *testing.T) {
 				}
 			}
 			var port *xdp.Port
-			check(t, l.Switch.Do(func() (err error) { port, err = xdp.Open("p0", o); return err }))
+			porttest.Check(t, l.Switch.Do(func() (err error) { port, err = xdp.Open("p0", o); return err }))
 			owner := startEcho(t, port, nil, 2, noFrames)
 			attached := program()
 
@@ -143,7 +144,7 @@ func TestAPortPassesToASuccessorWithItsPacketsAndItsProgram(t *testing.T) {
 				t.Errorf("the port is %s, and program %d has become %d", got, attached, program())
 			}
 			owner.close()
-			eventually(t, "the last owner has detached the program", func() bool { return program() == 0 })
+			porttest.Eventually(t, "the last owner has detached the program", func() bool { return program() == 0 })
 		}
 	})
 }

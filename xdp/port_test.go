@@ -10,6 +10,7 @@ import (
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -20,8 +21,8 @@ func attach(t *testing.T, l *lab.Lab, name string, o xdp.Options) (end packet.En
 		return nil, nil, err
 	}
 	pool, err := packet.NewPool(packet.Config{Small: p.Info().Frames + 1024, Large: 4})
-	check(t, err)
-	t.Cleanup(func() { check(t, p.Close()); check(t, pool.Close()) })
+	porttest.Check(t, err)
+	t.Cleanup(func() { porttest.Check(t, p.Close()); porttest.Check(t, pool.Close()) })
 	ends, err := p.Attach(packet.Attachment{Pool: pool, Workers: 1, Wake: func(int) {}, Synchronize: func() {}})
 	if err != nil {
 		return nil, nil, err
@@ -34,7 +35,7 @@ func TestARefusalNamesTheInterfaceTheCauseAndTheRemedy(t *testing.T) {
 	l := lab.ForTest(t)
 	addHosts(t, l, 3, lab.Wire{})
 	_, _, err := attach(t, l, "p0", xdpIfItCan)
-	check(t, err)
+	porttest.Check(t, err)
 	occupy(t, l.Switch, "p1")
 	for _, test := range []struct {
 		name          string
@@ -63,7 +64,7 @@ func TestClosingLeavesTheInterfaceAsItWasAndFreeForTheNext(t *testing.T) {
 		h := addHosts(t, l, 2, lab.Wire{Queues: 2})
 		describe := func() string {
 			link, err := l.Switch.Link("p0")
-			check(t, err)
+			porttest.Check(t, err)
 			a := link.Attrs()
 			return fmt.Sprintf("promiscuous=%d program=%d flags=%x offloads=%x",
 				a.Promisc, a.Xdp.ProgId, a.RawFlags, ethtool(t, l.Switch, "p0", unix.ETHTOOL_GFLAGS, 0)[1])
@@ -86,13 +87,13 @@ func TestClosingLeavesTheInterfaceAsItWasAndFreeForTheNext(t *testing.T) {
 func TestThePacketPathAllocatesNothing(t *testing.T) {
 	for mode, o := range modes {
 		l := lab.ForTest(t)
-		check(t, lab.Connect(lab.End{Namespace: l.Switch, Name: "a"}, lab.End{Namespace: l.Switch, Name: "b"}, lab.Wire{MTU: 9500}))
+		porttest.Check(t, lab.Connect(lab.End{Namespace: l.Switch, Name: "a"}, lab.End{Namespace: l.Switch, Name: "b"}, lab.Wire{MTU: 9500}))
 		from, out, err := attach(t, l, "a", o)
-		check(t, err)
+		porttest.Check(t, err)
 		to, in, err := attach(t, l, "b", o)
-		check(t, err)
+		porttest.Check(t, err)
 		frames := [][]byte{frame(60, 0), frame(9000, 0), frame(13, 0)}
-		batch, short, ctx := make([]packet.Packet, len(frames)), 0, patience(t)
+		batch, short, ctx := make([]packet.Packet, len(frames)), 0, porttest.Patience(t)
 		lost := func(_ packet.Packet, why drop.Reason) {
 			if why == drop.TooShort {
 				short++
@@ -112,7 +113,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 				got += n
 			}
 		})
-		check(t, ctx.Err())
+		porttest.Check(t, ctx.Err())
 		if allocations != 0 || short != runs+1 {
 			t.Errorf("%s: %v allocations a batch, and %d packets too short", mode, allocations, short)
 		}

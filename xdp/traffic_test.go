@@ -12,6 +12,7 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -34,16 +35,16 @@ func TestHostsWithDefaultOffloadsTalk(t *testing.T) {
 				if info := w.ports[0].Info(); info.Mode != mode || !info.Up {
 					t.Fatalf("the port is %+v, want it up in mode %s", info, mode)
 				}
-				ctx := patience(t)
+				ctx := porttest.Patience(t)
 				for _, to := range h[1].Addresses {
 					_, err := h[0].Ping(ctx, to.Addr(), test.wire.MTU-48)
-					check(t, err)
+					porttest.Check(t, err)
 					for range max(1, 2*test.wire.Queues) { // each flow picks its own queue
 						_, err = h[0].TCP(ctx, h[1], to.Addr(), 500_000)
-						check(t, err)
+						porttest.Check(t, err)
 					}
 					for _, size := range []int{1, 18, 333, test.wire.MTU - 48, 20_000} {
-						check(t, h[0].UDP(ctx, h[1], to.Addr(), size))
+						porttest.Check(t, h[0].UDP(ctx, h[1], to.Addr(), size))
 					}
 				}
 				if n := w.dropped[drop.TooLong].Load(); n != 0 {
@@ -62,7 +63,7 @@ func TestFramesOfEverySizeArriveUnchangedAndInOrder(t *testing.T) {
 		sizes := []int{14, 15, 59, 60, 64, 1514, 1791, 1792, 1793, 1972, 1973, 2048, 2049, 3584, 3585, 4096, 4097, 9000, 9514}
 		for round := range 100 { // enough for every ring to wrap
 			for _, size := range sizes {
-				check(t, raw[0].Send(frame(size, round)))
+				porttest.Check(t, raw[0].Send(frame(size, round)))
 			}
 			for _, size := range sizes {
 				expect(t, raw[1], frame(size, round))
@@ -79,7 +80,7 @@ func TestAWrongChecksumPassesAsItIs(t *testing.T) {
 		for _, protocol := range []byte{unix.IPPROTO_TCP, unix.IPPROTO_UDP} {
 			f := frame(100, 1)
 			copy(f[12:], []byte{8, 0, 0x45, 0, 0, 86, 0, 0, 0, 0, 64, protocol})
-			check(t, raw[0].Send(f))
+			porttest.Check(t, raw[0].Send(f))
 			expect(t, raw[1], f)
 		}
 	})
@@ -90,16 +91,16 @@ func TestVLANTagsSurviveAPeerThatStripsThem(t *testing.T) {
 	eachMode(t, func(t *testing.T, _ string, o xdp.Options) {
 		l := lab.ForTest(t)
 		h, raw := addSilentHosts(t, l, lab.Wire{MTU: 9500})
-		check(t, lab.Connect(lab.End{Namespace: h[0].Namespace, Name: "source"}, lab.End{Namespace: h[0].Namespace, Name: "inlet"}, h[0].Wire))
+		porttest.Check(t, lab.Connect(lab.End{Namespace: h[0].Namespace, Name: "source"}, lab.End{Namespace: h[0].Namespace, Name: "inlet"}, h[0].Wire))
 		bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "bridge", Flags: net.FlagUp}, MulticastSnooping: new(false)}
-		check(t, h[0].Netlink.LinkAdd(bridge))
+		porttest.Check(t, h[0].Netlink.LinkAdd(bridge))
 		for _, name := range []string{"inlet", lab.HostInterface} {
 			link, err := h[0].Link(name)
-			check(t, err)
-			check(t, h[0].Netlink.LinkSetMaster(link, bridge))
+			porttest.Check(t, err)
+			porttest.Check(t, h[0].Netlink.LinkSetMaster(link, bridge))
 		}
 		source, err := h[0].Raw("source")
-		check(t, err)
+		porttest.Check(t, err)
 		defer source.Close()
 
 		w := startWire(t, l, 2, 1, o)
@@ -114,7 +115,7 @@ func TestVLANTagsSurviveAPeerThatStripsThem(t *testing.T) {
 			for _, tags := range []string{"", "\x81\x00\xa0\x07", "\x81\x00\x00\x00", "\x88\xa8\x01\x23\x81\x00\x04\x56"} {
 				for _, size := range []int{60, 1514, 9000} {
 					f := slices.Insert(frame(size, len(tags)), 12, []byte(tags)...)
-					check(t, sender.Send(f))
+					porttest.Check(t, sender.Send(f))
 					expect(t, raw[1], f)
 				}
 			}
@@ -130,26 +131,26 @@ func TestSegmentedUDPArrivesAsDatagrams(t *testing.T) {
 		ping(t, h[0], h[1])
 		to := netip.AddrPortFrom(h[1].Addr(), 9)
 		receiver, err := h[1].ListenUDP(to)
-		check(t, err)
+		porttest.Check(t, err)
 		defer receiver.Close()
 		sender, err := h[0].DialUDP(to)
-		check(t, err)
+		porttest.Check(t, err)
 		defer sender.Close()
 		conn, err := sender.SyscallConn()
-		check(t, err)
-		check(t, conn.Control(func(fd uintptr) { check(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, 1000)) }))
+		porttest.Check(t, err)
+		porttest.Check(t, conn.Control(func(fd uintptr) { porttest.Check(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, 1000)) }))
 
 		data := frame(11_100, 0)
 		for _, super := range [][]byte{data[:10_000], data[10_000:]} { // the second would fit the link uncut
 			_, err = sender.Write(super)
-			check(t, err)
+			porttest.Check(t, err)
 		}
-		deadline, _ := patience(t).Deadline()
-		check(t, receiver.SetDeadline(deadline))
+		deadline, _ := porttest.Patience(t).Deadline()
+		porttest.Check(t, receiver.SetDeadline(deadline))
 		for want := range slices.Chunk(data, 1000) {
 			got := make([]byte, len(data))
 			n, err := receiver.Read(got)
-			check(t, err)
+			porttest.Check(t, err)
 			if !slices.Equal(got[:n], want) {
 				t.Fatalf("%v: a datagram of %d bytes differs from the %d sent", o.IO, n, len(want))
 			}
@@ -165,10 +166,10 @@ func TestAPacketThatCannotLeaveIsCountedAndBlocksNoOther(t *testing.T) {
 		setMTU(t, h[1].Namespace, lab.HostInterface, 1000)
 		w := startWire(t, l, 2, 1, o)
 		for _, size := range []int{3019, 1200, 100} {
-			check(t, raw[0].Send(frame(size, 0)))
+			porttest.Check(t, raw[0].Send(frame(size, 0)))
 		}
 		expect(t, raw[1], frame(100, 0))
-		eventually(t, "the port has counted one packet and the kernel the other", func() bool {
+		porttest.Eventually(t, "the port has counted one packet and the kernel the other", func() bool {
 			return w.dropped[drop.TooLong].Load() == 1 && w.ports[1].Info().Lost["tx_dropped"] == 1
 		})
 	})
@@ -183,9 +184,9 @@ func TestTheKernelsDropsAreCounted(t *testing.T) {
 		const sent = 200
 		w.rounds.Lock() // holds the worker
 		for i := range sent {
-			check(t, raw[0].Send(binary.BigEndian.AppendUint32(frame(60, 0), uint32(i))))
+			porttest.Check(t, raw[0].Send(binary.BigEndian.AppendUint32(frame(60, 0), uint32(i))))
 		}
-		eventually(t, "the ring has overflowed", func() bool { return w.ports[0].Info().Lost["rx_ring_full"] == sent-64 })
+		porttest.Eventually(t, "the ring has overflowed", func() bool { return w.ports[0].Info().Lost["rx_ring_full"] == sent-64 })
 		w.rounds.Unlock()
 		for i := range 64 {
 			expect(t, raw[1], binary.BigEndian.AppendUint32(frame(60, 0), uint32(i)))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -19,20 +20,20 @@ func TestADriverWithoutNativeXDPGetsGenericMode(t *testing.T) {
 	l := lab.ForTest(t)
 	h := addHosts(t, l, 2, lab.Wire{})
 	veth, err := l.Switch.Link("p0")
-	check(t, err)
-	check(t, l.Switch.SetUp("p0", false))
-	check(t, l.Switch.Netlink.LinkSetName(veth, "below"))
-	check(t, l.Switch.SetUp("below", true))
+	porttest.Check(t, err)
+	porttest.Check(t, l.Switch.SetUp("p0", false))
+	porttest.Check(t, l.Switch.Netlink.LinkSetName(veth, "below"))
+	porttest.Check(t, l.Switch.SetUp("below", true))
 	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "p0", Flags: net.FlagUp}}
-	check(t, l.Switch.Netlink.LinkAdd(bridge))
-	check(t, l.Switch.Netlink.LinkSetMaster(veth, bridge))
+	porttest.Check(t, l.Switch.Netlink.LinkAdd(bridge))
+	porttest.Check(t, l.Switch.Netlink.LinkSetMaster(veth, bridge))
 
 	w := startWire(t, l, 2, 1, xdpIfItCan)
 	if got := w.ports[0].Info().Mode; got != "af_xdp generic copy" {
 		t.Fatalf("the bridge is in mode %s", got)
 	}
-	_, err = h[0].TCP(patience(t), h[1], h[1].Addr(), 1<<20)
-	check(t, err)
+	_, err = h[0].TCP(porttest.Patience(t), h[1], h[1].Addr(), 1<<20)
+	porttest.Check(t, err)
 }
 
 func TestAVethWithTooFewQueuesGetsAFPacket(t *testing.T) {
@@ -51,7 +52,7 @@ func TestOnlyEthernetCanBeAPort(t *testing.T) {
 	t.Parallel()
 	l := lab.ForTest(t)
 	for name, mode := range map[string]netlink.TuntapMode{"tun": netlink.TUNTAP_MODE_TUN, "tap": netlink.TUNTAP_MODE_TAP} {
-		check(t, l.Switch.Do(func() error {
+		porttest.Check(t, l.Switch.Do(func() error {
 			return netlink.LinkAdd(&netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: name}, Mode: mode})
 		}))
 	}
@@ -59,7 +60,7 @@ func TestOnlyEthernetCanBeAPort(t *testing.T) {
 		t.Errorf("a tun: got %v", err)
 	}
 	_, _, err := attach(t, l, "tap", xdp.Options{IO: xdp.AFXDP})
-	check(t, err)
+	porttest.Check(t, err)
 }
 
 func TestHostsTalkThroughTheirOwnTunnel(t *testing.T) {
@@ -72,13 +73,13 @@ func TestHostsTalkThroughTheirOwnTunnel(t *testing.T) {
 				LinkAttrs: netlink.LinkAttrs{Name: "tunnel", MTU: 1450, Flags: net.FlagUp},
 				VxlanId:   7, Port: 4789, Group: h[1-i].Addr().AsSlice(), UDPCSum: i == 0,
 			}
-			check(t, host.Netlink.LinkAdd(tunnel))
-			check(t, host.Netlink.AddrAdd(tunnel, &netlink.Addr{IPNet: &net.IPNet{IP: inner(i).AsSlice(), Mask: net.CIDRMask(24, 32)}}))
+			porttest.Check(t, host.Netlink.LinkAdd(tunnel))
+			porttest.Check(t, host.Netlink.AddrAdd(tunnel, &netlink.Addr{IPNet: &net.IPNet{IP: inner(i).AsSlice(), Mask: net.CIDRMask(24, 32)}}))
 		}
 		w := startWire(t, l, 2, 1, o)
 		for i := range h {
-			_, err := h[i].TCP(patience(t), h[1-i], inner(1-i), 1<<20)
-			check(t, err)
+			_, err := h[i].TCP(porttest.Patience(t), h[1-i], inner(1-i), 1<<20)
+			porttest.Check(t, err)
 		}
 		if n := w.dropped[drop.TooLong].Load(); n != 0 {
 			t.Errorf("%d packets were left too long for the wire", n)

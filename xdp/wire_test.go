@@ -2,7 +2,6 @@ package xdp_test
 
 import (
 	"bytes"
-	"context"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
@@ -10,13 +9,13 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/bmx-switch/bmx/internal/drop"
 	"github.com/bmx-switch/bmx/internal/lab"
 	"github.com/bmx-switch/bmx/internal/packet"
+	"github.com/bmx-switch/bmx/internal/port/porttest"
 	"github.com/bmx-switch/bmx/xdp"
 )
 
@@ -37,30 +36,6 @@ func eachMode(t *testing.T, test func(t *testing.T, mode string, o xdp.Options))
 	}
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func patience(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for ctx := patience(t); !holds(); {
-		select {
-		case <-ctx.Done():
-			t.Fatalf("gave up waiting until %s", what)
-		case <-time.After(2 * time.Millisecond):
-		}
-	}
-}
-
 // addHosts adds hosts on "p0", "p1" and so on, all in one IPv4 and one IPv6 subnet.
 func addHosts(t testing.TB, l *lab.Lab, n int, w lab.Wire) []*lab.Host {
 	hosts := make([]*lab.Host, n)
@@ -69,7 +44,7 @@ func addHosts(t testing.TB, l *lab.Lab, n int, w lab.Wire) []*lab.Host {
 		hosts[i], err = l.AddHost(lab.HostConfig{Port: fmt.Sprint("p", i), Wire: w, Addresses: []netip.Prefix{
 			netip.MustParsePrefix(fmt.Sprintf("10.0.0.%d/24", i+1)), netip.MustParsePrefix(fmt.Sprintf("fd00::%d/64", i+1)),
 		}})
-		check(t, err)
+		porttest.Check(t, err)
 	}
 	return hosts
 }
@@ -79,9 +54,9 @@ func addSilentHosts(t testing.TB, l *lab.Lab, w lab.Wire) (hosts [2]*lab.Host, r
 	for i := range hosts {
 		var err error
 		hosts[i], err = l.AddHost(lab.HostConfig{Port: fmt.Sprint("p", i), Wire: w})
-		check(t, err)
+		porttest.Check(t, err)
 		raws[i], err = hosts[i].Raw(lab.HostInterface)
-		check(t, err)
+		porttest.Check(t, err)
 		t.Cleanup(func() { _ = raws[i].Close() })
 	}
 	return hosts, raws
@@ -89,8 +64,8 @@ func addSilentHosts(t testing.TB, l *lab.Lab, w lab.Wire) (hosts [2]*lab.Host, r
 
 func ping(t testing.TB, from, to *lab.Host) {
 	t.Helper()
-	_, err := from.Ping(patience(t), to.Addr(), 56)
-	check(t, err)
+	_, err := from.Ping(porttest.Patience(t), to.Addr(), 56)
+	porttest.Check(t, err)
 }
 
 // frame returns a frame of an experimental EtherType whose bytes depend on seed.
@@ -105,8 +80,8 @@ func frame(size, seed int) []byte {
 
 func expect(t testing.TB, at *lab.Raw, want []byte) {
 	t.Helper()
-	got, err := at.Receive(patience(t))
-	check(t, err)
+	got, err := at.Receive(porttest.Patience(t))
+	porttest.Check(t, err)
 	if !bytes.Equal(got, want) {
 		t.Fatalf("got %d bytes %.64x, want %d bytes %.64x", len(got), got, len(want), want)
 	}
@@ -154,7 +129,7 @@ func startWire(t testing.TB, l *lab.Lab, ports, workers int, o xdp.Options) *wir
 	size := packet.Config{Small: workers*packet.CacheSize + 1024, Large: 128}
 	size.WithinPages = workers == 2 // as when another port is zero-copy
 	for i := range ports {
-		check(t, l.Switch.Do(func() error {
+		porttest.Check(t, l.Switch.Do(func() error {
 			p, err := xdp.Open(fmt.Sprint("p", i), o)
 			w.ports = append(w.ports, p)
 			return err
@@ -163,10 +138,10 @@ func startWire(t testing.TB, l *lab.Lab, ports, workers int, o xdp.Options) *wir
 	}
 	var err error
 	w.pool, err = packet.NewPool(size)
-	check(t, err)
+	porttest.Check(t, err)
 	for range workers {
 		bell, err := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
-		check(t, err)
+		porttest.Check(t, err)
 		w.bells = append(w.bells, bell)
 	}
 	t.Cleanup(func() { w.stop(t) })
@@ -176,7 +151,7 @@ func startWire(t testing.TB, l *lab.Lab, ports, workers int, o xdp.Options) *wir
 			Synchronize: func() { w.rounds.Lock(); defer w.rounds.Unlock() },
 			LinkChanged: func(up bool) { w.note(fmt.Sprintf("%d up=%v", i, up)) },
 		})
-		check(t, err)
+		porttest.Check(t, err)
 		w.ends = append(w.ends, ends)
 	}
 	for worker := range workers {
@@ -230,15 +205,15 @@ func (w *wire) stop(t testing.TB) {
 	}
 	w.workers.Wait()
 	for _, p := range w.ports {
-		check(t, p.Close())
+		porttest.Check(t, p.Close())
 	}
 	for _, bell := range w.bells {
-		check(t, unix.Close(bell))
+		porttest.Check(t, unix.Close(bell))
 	}
 	if small, large := w.pool.Spare(); small != w.pool.SmallFrames() || small+large != w.pool.Frames() {
 		t.Errorf("%d small and %d large frames are home, of %d and %d in all", small, large, w.pool.SmallFrames(), w.pool.Frames())
 	}
-	check(t, w.pool.Close())
+	porttest.Check(t, w.pool.Close())
 	if t.Failed() {
 		t.Logf("the ports said: %q", w.lines)
 	}
