@@ -51,7 +51,7 @@ func indexActions(actions []*program.Action) *names.Index[*program.Action] {
 	return indexOf("action", actions, func(_ int, a *program.Action) (string, *program.Action) { return a.Name, a })
 }
 
-func newProgram(compiled *engine.Program) *Objects {
+func newObjects(compiled *engine.Program) *Objects {
 	live := compiled.Instance()
 	spec := live.Program
 	p := &Objects{Instance: live, compiled: compiled}

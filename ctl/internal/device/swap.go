@@ -49,7 +49,7 @@ func (d *Device) Running() (*Objects, error) {
 			return known, nil
 		}
 		// An embedder gave the engine this program itself, or a swap is half way.
-		d.running.CompareAndSwap(known, newProgram(compiled))
+		d.running.CompareAndSwap(known, newObjects(compiled))
 	}
 }
 
@@ -68,7 +68,7 @@ func (d *Device) prepare(spec *program.Model) (*Objects, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newProgram(compiled), nil
+	return newObjects(compiled), nil
 }
 
 // Discard releases a prepared program that will not be installed.
